@@ -1,0 +1,1 @@
+"""Formulas, PIMs, links and fixed cells: from coefficients to real parameters."""

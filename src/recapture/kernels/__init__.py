@@ -1,0 +1,1 @@
+"""Compiled functions of arrays: likelihoods, their gradients, and draws of hidden states."""

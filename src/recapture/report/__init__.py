@@ -1,0 +1,1 @@
+"""Results as a terminal or another program reads them."""

@@ -1,0 +1,1 @@
+"""What an estimation found, whichever engine found it."""
