@@ -1,0 +1,197 @@
+"""The capture histories of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import counted
+from recapture._arrays import distinct, packed
+from recapture._types import Bools, Codes, Floats, Ints
+from recapture.data import _pool, _subset, _varying
+from recapture.data._symbols import DOT, Captures, spell
+
+if TYPE_CHECKING:
+    from typing import Self
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Histories:
+    """Who was caught when. Made by `recapture.read`, and never changed afterwards.
+
+    Attributes:
+        intervals: The time between successive occasions, in `unit`.
+        unit: The unit of time. Survival is per unit, and stays are counted in it.
+        dates: The first day of each occasion, for data that came from dated records.
+        notes: What was guessed or left out on the way from the file to these histories.
+    """
+
+    _codes: Codes  # (row, occasion): DOT, 0, or a state counted from 1
+    _freq: Ints  # negative for losses on capture
+    _covariates: pd.DataFrame  # its index says where each row came from
+    _states: tuple[str, ...]
+    intervals: Floats
+    unit: str = "occasion"
+    dates: pd.DatetimeIndex | None = None
+    notes: tuple[str, ...] = ()
+    _groups: pd.DataFrame | None = None  # the declared groups, in the order of MARK's columns
+    _group: Ints | None = None  # each row's place in `_groups`
+    _unpooled: Captures | None = None  # the captures before pooling
+    _first_number: int = 1  # what the first occasion is called in results
+
+    def __post_init__(self) -> None:
+        for array in (self._codes, self._freq, self.intervals):
+            array.setflags(write=False)
+
+    @property
+    def n_animals(self) -> int:
+        return int(self._weights.sum())
+
+    @property
+    def n_occasions(self) -> int:
+        return int(self._codes.shape[1])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of `ch`, `freq` (negative for losses on capture) and the covariates."""
+        frame = self._covariates.copy()
+        frame.insert(0, "freq", self._freq.copy())
+        frame.insert(0, "ch", spell(self._codes, self._states))
+        return frame.reset_index(drop=True)
+
+    def m_array(self) -> pd.DataFrame:
+        """Count the animals released on each occasion by the occasion of their next capture.
+
+        The columns are `released`, one for each later occasion, and `never`. States are ignored.
+        """
+        n = self.n_occasions
+        row, occasion = np.nonzero(self._caught)
+        again = np.append(row[1:] == row[:-1], False)
+        following = np.where(again, np.roll(occasion, -1), n)
+        released = again | (self._freq[row] > 0)
+        counts = np.zeros((n, n + 1), dtype=np.int64)
+        np.add.at(counts, (occasion[released], following[released]), self._weights[row[released]])
+        table = pd.DataFrame(
+            counts[:-1, 1:],
+            index=pd.Index(self._numbers[:-1], name="occasion"),
+            columns=[*self._numbers[1:].tolist(), "never"],
+        )
+        table.insert(0, "released", counts[:-1].sum(axis=1))
+        return table
+
+    def pool(self, width: int | str) -> Self:
+        """Merge neighbouring occasions: an animal is caught if it was caught on any of them.
+
+        Args:
+            width: A number of days for dated records, or of occasions for other data; the unit
+                stays the same. Or "week" (blocks of seven days from the first), "month" or
+                "year" (by the calendar), which becomes the unit.
+        """
+        return replace(self, **_pool.pooled(self, width))
+
+    def subset(self, occasions: Iterable[int] | None = None, **values: Any) -> Self:
+        """Keep some occasions (counted from 1), or the animals with some covariate values.
+
+        A value may be a list: `data.subset(occasions=range(2, 13), sex="female")`. The kept
+        occasions are counted from 1 again, and animals not caught on any of them are left out.
+        """
+        data = self
+        if values:
+            data = replace(data, **_subset.of_rows(data, _subset.matching(data, values)))
+        if occasions is not None:
+            data = replace(data, **_subset.of_occasions(data, occasions))
+            data = replace(data, **_subset.of_rows(data, data._caught.any(axis=1)))
+        return data
+
+    def reverse(self) -> Self:
+        """Turn time round. Losses on capture become ordinary animals."""
+        order = np.arange(self.n_occasions)[::-1]
+        fine = self._unpooled
+        return replace(
+            self,
+            _codes=self._codes[:, order],
+            _freq=self._weights,
+            _covariates=_varying.renumbered(self._covariates, order, self.n_occasions),
+            intervals=self.intervals[::-1].copy(),
+            dates=None if self.dates is None else self.dates[order],
+            _unpooled=fine and Captures(fine.row, order[fine.occasion], -fine.time),
+        )
+
+    def __repr__(self) -> str:
+        steps = np.unique(self.intervals.round(9))
+        text = f"{counted(self.n_animals, 'animal')} on {self.n_occasions} occasions"
+        if len(steps) > 1:
+            text += f", {steps[0]:g} to {steps[-1]:g} {self.unit}s apart"
+        elif self.unit != "occasion" or steps[0] != 1:
+            text += f", {steps[0]:g} {self.unit}{'' if steps[0] == 1 else 's'} apart"
+        if self.dates is not None:
+            text += f", from {self.dates[0]:%Y-%m-%d}"
+        if losses := int(self._weights[self._freq < 0].sum()):
+            text += f", {losses:,} lost on capture"
+        return text
+
+    @cached_property
+    def _weights(self) -> Ints:
+        return np.abs(self._freq)
+
+    @cached_property
+    def _caught(self) -> Bools:
+        return self._codes > 0
+
+    @property
+    def _times(self) -> Floats:
+        return np.concatenate([[0.0], np.cumsum(self.intervals)])
+
+    @property
+    def _numbers(self) -> Ints:
+        return np.arange(self.n_occasions) + self._first_number
+
+    @property
+    def _captures(self) -> Captures:
+        """Every capture, at the finest time known."""
+        if self._unpooled is not None:
+            return self._unpooled
+        row, occasion = np.nonzero(self._caught)
+        return Captures(row, occasion, self._times[occasion])
+
+    @cached_property
+    def _history(self) -> Ints:
+        """A number for each row, equal for equal histories, whatever the order of the rows."""
+        symbols = [DOT, *range(1, len(self._states) + 1)]
+        columns = [word for symbol in symbols for word in packed(self._codes == symbol)]
+        return distinct([*columns, self._freq < 0], len(self._freq))[0]
+
+    def _is_factor(self, name: str) -> bool:
+        declared = self._groups is not None and name in self._groups
+        return declared or self._covariates[name].dtype.kind not in "iuf"
+
+    def _grouping(self) -> tuple[Ints, pd.DataFrame]:
+        """Each row's group, and the groups: those declared, or else by every text column."""
+        if self._group is not None and self._groups is not None:
+            return self._group, self._groups
+        return self._split([name for name in self._covariates if self._is_factor(name)])
+
+    def _split(self, names: list[str]) -> tuple[Ints, pd.DataFrame]:
+        """Each row's combination of the named covariates, and the combinations in order."""
+        number, first = distinct((self._covariates[name] for name in names), len(self._freq))
+        return number, self._covariates[names].iloc[first].reset_index(drop=True)
+
+    def _place(self, row: int) -> str:
+        """Name a row as the user knows it, for a message."""
+        index = self._covariates.index
+        history = spell(self._codes[row : row + 1], self._states)[0]
+        return f"{index.name} {index[row]}" + (f" ({history})" if len(history) <= 40 else "")
+
+    def _same_as(self, other: Histories) -> bool:
+        """Say whether both hold the same histories, in any order or grouping."""
+        if self is other:
+            return True
+        return self._totals().equals(other._totals())
+
+    def _totals(self) -> pd.Series:
+        keys = [spell(self._codes, self._states), self._freq < 0]
+        return pd.Series(self._weights).groupby(keys).sum()
