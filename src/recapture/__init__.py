@@ -21,23 +21,71 @@ from recapture._errors import (
 if TYPE_CHECKING:
     from recapture.data._histories import Histories
     from recapture.data._read import read
+    from recapture.design._fix import Fix
+    from recapture.models._cjs import CJS
+    from recapture.models._seniority import Seniority
+    from recapture.inference._priors import Beta
+    from recapture.inference._priors import Normal
+    from recapture.inference._priors import Prior
+    from recapture.results._fit import Fit
+    from recapture.results._bootstrap import Bootstrap
+    from recapture.results._posterior import Posterior
+    from recapture.analysis._select import select
+    from recapture.analysis._select import Selection
+    from recapture.analysis._compare import compare
+    from recapture.analysis._compare import Comparison
+    from recapture.analysis._stopover import stopover
+    from recapture.results._stopover import Stopover
+    from recapture.report._progress import progress
 
 _HOMES = {
+    "Beta": "inference._priors",
+    "Bootstrap": "results._bootstrap",
+    "CJS": "models._cjs",
+    "Comparison": "analysis._compare",
+    "Fit": "results._fit",
+    "Fix": "design._fix",
     "Histories": "data._histories",
+    "Normal": "inference._priors",
+    "Posterior": "results._posterior",
+    "Prior": "inference._priors",
+    "Selection": "analysis._select",
+    "Seniority": "models._seniority",
+    "Stopover": "results._stopover",
+    "compare": "analysis._compare",
+    "progress": "report._progress",
     "read": "data._read",
+    "select": "analysis._select",
+    "stopover": "analysis._stopover",
 }
 
 __all__ = [
+    "Beta",
+    "Bootstrap",
+    "CJS",
+    "Comparison",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "EstimationError",
     "EstimationWarning",
+    "Fit",
+    "Fix",
     "Histories",
     "ModelError",
+    "Normal",
+    "Posterior",
+    "Prior",
     "RecaptureError",
     "RecaptureWarning",
+    "Selection",
+    "Seniority",
+    "Stopover",
+    "compare",
+    "progress",
     "read",
+    "select",
+    "stopover",
 ]
 
 

@@ -100,7 +100,10 @@ def as_text(column: pd.Series) -> pd.Series:
     """Cells as stripped text, with "" for a missing one and no ".0" on a whole number."""
     if column.dtype.kind == "b":
         column = column.astype("Int64")
-    if column.dtype.kind == "f" and (column.dropna().abs().clip(upper=2.0**53 - 0.5) % 1 == 0).all():
+    if (
+        column.dtype.kind == "f"
+        and (column.dropna().abs().clip(upper=2.0**53 - 0.5) % 1 == 0).all()
+    ):
         column = column.astype("Int64")
     return column.astype(object).where(column.notna(), "").astype(str).str.strip()
 
@@ -109,7 +112,9 @@ def covariates(table: pd.DataFrame, used: Iterable[str | None], wanted: Any) -> 
     """The columns not yet `used`, or those `wanted` among them, as numbers or text."""
     names = [name for name in table.columns if name not in set(used)]
     if wanted is not None:
-        names = [one_of(name, names, "covariate", DataError) for name in dict.fromkeys(as_list(wanted))]
+        names = [
+            one_of(name, names, "covariate", DataError) for name in dict.fromkeys(as_list(wanted))
+        ]
     for name in {"ch", "freq"}.intersection(names):
         raise DataError(f"A covariate cannot be called {name!r}. Rename or remove that column.")
     columns = {name: _typed(table[name], table.attrs) for name in names}

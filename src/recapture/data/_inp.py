@@ -44,7 +44,9 @@ def read_inp(text: str, groups: Any, covariates: Any) -> Histories:
             f"{counted(len(names or []), 'covariate')}. Check groups and covariates."
         )
     if table is None:
-        table = pd.DataFrame({"group": np.arange(1, n_groups + 1)} if n_groups > 1 else {}, index=range(n_groups))
+        table = pd.DataFrame(
+            {"group": np.arange(1, n_groups + 1)} if n_groups > 1 else {}, index=range(n_groups)
+        )
         if n_groups > 1:
             notes.append(
                 f"The first {n_groups} numbers of each record were read as counts, for the "

@@ -23,7 +23,9 @@ def read_table(
     """Read one history a row."""
     notes: list[str] = []
     freq = _cells.find(table, freq, _COUNT_NAMES, "freq")
-    ch = None if occasion_columns is not None else _cells.find(table, None, HISTORY_NAMES, "history")
+    ch = (
+        None if occasion_columns is not None else _cells.find(table, None, HISTORY_NAMES, "history")
+    )
     if ch is not None:
         used, histories = [ch], _cells.as_text(table[ch])
     else:

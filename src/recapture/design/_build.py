@@ -1,0 +1,150 @@
+"""From a plan, and the cells that the animals need, to a design."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from recapture._arrays import distinct
+from recapture._errors import DataError, ModelError
+from recapture._types import Floats, Ints
+from recapture.design._algebra import independent, triangle
+from recapture.design._design import Design
+from recapture.design._links import MLOGIT
+from recapture.design._plan import Plan
+
+
+class Needs(NamedTuple):
+    """Each probability that a likelihood reads."""
+
+    row: Ints
+    animal: Ints  # a row of the data with the right covariates
+    length: Floats  # the power that it is raised to
+
+
+def build(plan: Plan, needs: Needs) -> tuple[Design, Ints]:
+    """Return the design, and the cell that answers each need."""
+    parts = plan.parts
+    keys = pd.concat([part.keys for part in parts], ignore_index=True)
+    n_rows = len(keys)
+    starts = np.cumsum([0, *(len(part.keys) for part in parts)])
+    link = np.concatenate([part.link for part in parts])
+    slots = _diagonal([part.slots for part in parts]).astype(np.int16)
+    share = np.concatenate(
+        [np.where(p.share < 0, -1, p.share + at) for p, at in zip(parts, starts, strict=False)]
+    )
+    constant = _constants(np.concatenate([part.fixed for part in parts]), share, link)
+    share = np.where(link == MLOGIT, share, -1)
+
+    personal = slots.any(axis=1)
+    personal |= np.isin(share, share[personal & (share >= 0)])
+    wanted = Needs(needs.row, np.where(personal[needs.row], needs.animal, -1), needs.length)
+    rows = Needs(np.arange(n_rows), np.full(n_rows, -1), np.ones(n_rows))
+    everything = Needs(
+        *map(np.concatenate, zip(rows, wanted, _set_mates(wanted, share), strict=True))
+    )
+    extra = (everything.animal >= 0) | (everything.length != 1)
+    cell, first = distinct([extra, *everything], len(extra))
+    row, animal, length = (array[first] for array in everything)
+
+    z = np.zeros((len(row), 1 + max(part.typical.shape[1] for part in parts)))
+    z[:, 0] = 1.0
+    for part, start in zip(parts, starts, strict=False):
+        if width := part.typical.shape[1]:
+            if not np.isfinite(part.typical).all():
+                raise DataError(
+                    "A term is not finite at the mean of its covariate. Change the term."
+                )
+            inside = (row >= start) & (row < start + len(part.keys))
+            z[inside, 1 : 1 + width] = part.typical[row[inside] - start]
+            inside &= animal >= 0
+            z[inside, 1 : 1 + width] = part.covariates(row[inside] - start, animal[inside])
+    cell_set = np.full(len(row), -1)
+    if (members := share[row] >= 0).any():
+        cell_set[members] = distinct(
+            (a[members] for a in (share[row], animal, length)), members.sum()
+        )[0]
+
+    per_time = [p.name for p in plan.grid.timeline.parameters if p.per_time]
+    median = np.where(
+        keys["parameter"].isin(per_time), np.median(plan.grid.scope.data.intervals), 1
+    )
+    uses = np.bincount(needs.row, minlength=n_rows)
+    own = np.where(uses, np.bincount(needs.row, needs.length, n_rows) / np.maximum(uses, 1), median)
+    names = [name for part in parts for name in part.names]
+    design = Design(
+        plan=plan,
+        keys=keys,
+        names=names,
+        kept=np.ones(len(names), dtype=bool),
+        folding=np.eye(len(names)),
+        matrix=_diagonal([part.matrix for part in parts]),
+        slots=slots,
+        link=link,
+        constant=constant,
+        share=share,
+        median_length=median,
+        own_length=own,
+        row=row,
+        z=z,
+        length=length,
+        cell_set=cell_set,
+    )
+    return _without_redundancy(design), cell[n_rows : n_rows + len(needs.row)]
+
+
+def _diagonal(blocks: list[Floats] | list[Ints]) -> Floats:
+    result = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+    row = column = 0
+    for block in blocks:
+        result[row : row + block.shape[0], column : column + block.shape[1]] = block
+        row, column = row + block.shape[0], column + block.shape[1]
+    return result
+
+
+def _constants(fixed: Floats, share: Ints, link: Ints) -> Floats:
+    """Fixed values; and for the free members of an mlogit set, what its fixed members leave."""
+    constant = np.nan_to_num(fixed)
+    for number in np.unique(share[share >= 0]):
+        members = share == number
+        left = 1 - constant[members].sum()
+        if left < -1e-12 or (left <= 0 and (link[members] == MLOGIT).any()):
+            raise ModelError(
+                f"The fixed values in an mlogit set add up to {1 - left:g}, which leaves nothing "
+                "for the rest. Lower them."
+            )
+        constant[members & (link == MLOGIT)] = left
+    return constant
+
+
+def _set_mates(needs: Needs, share: Ints) -> Needs:
+    """A member of an mlogit set cannot be computed without the others."""
+    inside = share[needs.row] >= 0
+    asked = pd.DataFrame(
+        {
+            "set": share[needs.row[inside]],
+            "animal": needs.animal[inside],
+            "length": needs.length[inside],
+        }
+    )
+    mates = asked.drop_duplicates().merge(
+        pd.DataFrame({"set": share, "row": np.arange(len(share))})
+    )
+    return Needs(*(mates[name].to_numpy() for name in Needs._fields))
+
+
+def _without_redundancy(design: Design) -> Design:
+    """Drop columns that are all zero, or a combination of earlier ones."""
+    small = triangle(design.expanded(design.describing(design.free)))
+    kept = independent(small)
+    if kept.all():
+        return design
+    return replace(
+        design,
+        names=[name for name, keep in zip(design.names, kept, strict=True) if keep],
+        kept=kept,
+        folding=np.linalg.lstsq(small[:, kept], small)[0],
+        matrix=design.matrix[:, kept],
+        slots=design.slots[:, kept],
+    )

@@ -1,0 +1,144 @@
+"""A finished design: real parameters, their coefficients, and the cells that a likelihood reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from recapture._types import Bools, Floats, Ints
+from recapture.design._layout import Layout, log_values
+from recapture.design._links import FIXED, MLOGIT
+from recapture.design._plan import Plan
+
+_AT_EDGE = 1e-7  # an estimate this near 0 or 1 has converged there
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Rows and cells are explained in `_layout`."""
+
+    plan: Plan
+    keys: pd.DataFrame  # (row,)
+    names: list[str]  # (coefficient,)
+    kept: Bools  # which of the plan's columns are coefficients
+    folding: Floats  # (coefficient, column): the same predictors from all of the plan's columns
+    matrix: Floats  # (row, coefficient)
+    slots: Ints  # (row, coefficient)
+    link: Ints  # (row,)
+    constant: Floats  # (row,): see Layout
+    share: Ints  # (row,): its mlogit set, or -1
+    median_length: Floats  # (row,): the study's median interval, or 1 if not per unit of time
+    own_length: Floats  # (row,): the mean of the intervals that the row applies to
+    row: Ints  # (cell,)
+    z: Floats  # (cell, slot)
+    length: Floats  # (cell,)
+    cell_set: Ints  # (cell,): its mlogit set, or -1
+
+    @property
+    def dropped(self) -> list[str]:
+        names = [name for part in self.plan.parts for name in part.names]
+        return [name for name, kept in zip(names, self.kept, strict=True) if not kept]
+
+    @property
+    def free(self) -> Bools:
+        return self.link != FIXED
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The compiled form, with the coefficients as coordinates."""
+        n = len(self.names)
+        return self.compile(self.matrix, self.link, self.length, np.eye(n), np.zeros(n))
+
+    def compile(
+        self, matrix: Floats, link: Ints, power: Floats, basis: Floats, origin: Floats
+    ) -> Layout:
+        """The compiled form of these cells under another parametrisation."""
+        row, column = np.nonzero(matrix)
+        members = np.flatnonzero(self.cell_set >= 0)
+        members = members[np.argsort(self.cell_set[members], kind="stable")]
+        starts = np.flatnonzero(np.diff(self.cell_set[members], prepend=-1, append=-1))
+        arrays: list[Any] = [
+            origin,
+            np.argwhere(basis),
+            basis[basis != 0],
+            np.column_stack([row, self.slots[row, column], column]),
+            matrix[row, column],
+            link,
+            self.constant,
+            self.row,
+            self.z,
+            power,
+            starts,
+            members,
+        ]
+        # Numba compiles anew for each memory order, and for read-only arrays.
+        return Layout(*(np.require(array, requirements="CW") for array in arrays))
+
+    @cached_property
+    def rows_only(self) -> Design:
+        """The same design with no cells but its rows."""
+        n = len(self.keys)
+        return replace(
+            self, row=self.row[:n], z=self.z[:n], length=self.length[:n], cell_set=self.cell_set[:n]
+        )
+
+    def log_reals(self, params: Floats) -> Floats:
+        """ln of each real parameter for each set of coefficients: (set, row)."""
+        return log_values(self.rows_only.layout, np.array(params, dtype=float, ndmin=2, order="C"))
+
+    def edge(self, log_reals: Floats) -> Floats:
+        """How far each probability is from 0 or 1, over the interval that it applies to."""
+        over = log_reals * self.own_length
+        return np.minimum(np.exp(over), -np.expm1(over))
+
+    def snapped(self, log_reals: Floats, where: Bools | None = None) -> Floats:
+        """Put estimates that have converged to 0 or 1 exactly there."""
+        where = self.free & (self.edge(log_reals) < _AT_EDGE) if where is None else where
+        return np.where(where, np.where(log_reals * self.own_length > -0.7, 0, -np.inf), log_reals)
+
+    def expanded(self, cells: Ints) -> Any:
+        """The sparse design matrix of some cells, with their covariates multiplied in."""
+        rows = self.row[cells]
+        result = sparse.csr_array(self.matrix)[rows]
+        entry = np.repeat(np.arange(len(cells)), np.diff(result.indptr))
+        result.data *= self.z[cells[entry], self.slots[rows[entry], result.indices]]
+        return result
+
+    def describing(self, rows: Bools) -> Ints:
+        """The cells that show all that the free ones among `rows` can be."""
+        cells = np.flatnonzero((rows & self.free)[self.row])
+        return cells[(cells < len(rows)) | self.slots.any(axis=1)[self.row[cells]]]
+
+    def directions(self, params: Floats) -> Floats:
+        """The change of coefficients that moves each real parameter: (row, coefficient).
+
+        It is the gradient of the row's predictor, or for mlogit that of its logarithm.
+        """
+        result = self.expanded(np.arange(len(self.keys))).toarray()
+        if (shared := self.link == MLOGIT).any():
+            weight = np.exp(self.log_reals(params)[0]) / np.where(shared, self.constant, np.inf)
+            for number in np.unique(self.share[shared]):
+                members = shared & (self.share == number)
+                result[members] -= weight[members] @ result[members]
+        return result
+
+    def table(self) -> pd.DataFrame:
+        """The design matrix as MARK shows it, with the names of covariates as entries."""
+        entries: Any = self.matrix.astype(object) if self.slots.any() else self.matrix.copy()
+        start = 0
+        for part in self.plan.parts:
+            rows = slice(start, start + len(part.keys))
+            for row, column in np.argwhere(self.slots[rows] * self.matrix[rows]):
+                label = part.slot_label(row, self.slots[start + row, column])
+                factor = float(self.matrix[start + row, column])
+                entries[start + row, column] = (
+                    label if factor == 1 else f"product({factor}, {label})"
+                )
+            start += len(part.keys)
+        index = pd.RangeIndex(1, len(entries) + 1, name="index")
+        return pd.DataFrame(entries, index, self.names).infer_objects()

@@ -1,0 +1,234 @@
+"""One formula: its terms, and their columns split into a design part and individual covariates.
+
+Every column is a product of factors. Those made only of design variables and groups go into the
+design matrix. Those with an individual covariate stay outside it, as a *slot* that multiplies the
+column animal by animal, as in MARK.
+"""
+
+import re
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._errors import ModelError
+from recapture._types import Floats
+from recapture.design._expression import Expression, Source
+from recapture.design._variables import Scope, Variable
+
+_MOST_COLUMNS = 5_000
+_MOST_ENTRIES = 200_000_000
+
+
+class Formula:
+    """A parsed formula, with its names resolved.
+
+    Attributes:
+        variables: The meaning of each name, as it was spelled.
+        individual: The variables that are individual covariates. The others make the rows.
+    """
+
+    def __init__(self, text: Any, parameter: str, scope: Scope) -> None:
+        if not isinstance(text, str):
+            raise ModelError(
+                f'The formula for {parameter} must be text, such as "~ time", not {text!r}. '
+                "To rank several, use select."
+            )
+        self.text, self.where = text, f"the formula for {parameter}, {text!r}"
+        self.expressions, self.terms = _parse(text, self.where)
+        self.variables = {
+            name: scope.resolve(name, self.where)
+            for expression in self.expressions
+            for name in expression.names
+        }
+        levelled = {self.variables[n] for e in self.expressions if e.makes_factor for n in e.names}
+        self.individual: list[Variable] = []
+        for variable in dict.fromkeys(self.variables.values()):
+            if variable.kind == "varying" and variable in levelled:
+                raise ModelError(
+                    f"{variable.name!r} varies in time, so it cannot be a factor in {self.where}. "
+                    "Give it as numbers, with a 0/1 series for each level."
+                )
+            if variable.kind in ("data", "varying") and variable not in levelled:
+                if variable.is_factor:
+                    scope.check_factor(variable)
+                else:
+                    self.individual.append(variable)
+
+    @property
+    def short(self) -> str:
+        """The formula as model names show it: `time`, or `.` for a constant."""
+        text = " ".join(self.text.strip().removeprefix("~").split())
+        return "." if text in ("1", ".") else text
+
+    def is_factor(self, expression: Expression) -> bool:
+        named = expression.is_name and self.variables[expression.names[0]].is_factor
+        return expression.makes_factor or named
+
+    def is_individual(self, expression: Expression) -> bool:
+        return any(self.variables[name] in self.individual for name in expression.names)
+
+    def compute(self, expression: Expression, values: Mapping[str, Any]) -> Any:
+        """Evaluate on arrays that are named by the variables' keys."""
+        arrays = {name: values[self.variables[name].key] for name in expression.names}
+        return expression({name: _plain(array) for name, array in arrays.items()})
+
+    def numbers(self, expression: Expression, values: Mapping[str, Any]) -> Floats:
+        result = np.asarray(self.compute(expression, values), dtype=float)
+        return result[:, None] if result.ndim == 1 else result
+
+
+class Columns:
+    """The columns that a formula gives on its rows, and how to make them for other values.
+
+    Attributes:
+        names: One for each column.
+        slot: The slot that multiplies each column; 0 for none.
+        slots: For slots 1, 2, ...: the (expression, its column) pairs whose product it is.
+    """
+
+    def __init__(self, formula: Formula, rows: pd.DataFrame, sample: Mapping[str, Any]) -> None:
+        """`sample` holds typical values of the individual covariates, for `scale` and its kin."""
+        import formulaic
+
+        self._formula = formula
+        self._levels: dict[int, pd.Index] = {}
+        width = {}
+        for i, expression in enumerate(formula.expressions):
+            if formula.is_factor(expression):
+                values = pd.Series(formula.compute(expression, rows))
+                self._levels[i] = pd.Index(values.sort_values().unique().tolist())
+            elif formula.is_individual(expression):
+                longest = max(len(array) for array in sample.values())
+                values = {key: np.resize(_plain(rows[key]), longest) for key in rows}
+                values |= {key: np.resize(array, longest) for key, array in sample.items()}
+                width[i] = formula.numbers(expression, values).shape[1]
+            else:
+                width[i] = formula.numbers(expression, rows).shape[1]
+        size = sum(
+            np.prod([width.get(i) or len(self._levels[i]) for i in t], dtype=float)
+            for t in formula.terms
+        )
+        if size > _MOST_COLUMNS or size * len(rows) > _MOST_ENTRIES:
+            raise ModelError(
+                f"There would be about {size:,.0f} coefficients in {formula.where}, which is too "
+                "many. Pool the occasions, or look for a factor with a level for each animal."
+            )
+
+        # formulaic chooses the contrasts. Numeric factors stand in as ones and are multiplied in.
+        terms = [":".join(f"f{i}" for i in term) or "1" for term in formula.terms]
+        self._coding = formulaic.model_matrix(
+            " + ".join(["0", *terms]), self._frame(rows)
+        ).model_spec
+        self.names: list[str] = []
+        self._recipes: list[tuple[int, list[tuple[int, int]]]] = []
+        slots: dict[tuple[tuple[int, int], ...], int] = {(): 0}
+        slot = []
+        for j, coded in enumerate(self._coding.column_names):
+            parts = re.findall(r"f(\d+)(?:\[(T\.)?(\d+)\])?", coded)
+            numeric = [int(i) for i, _, level in parts if not level]
+            for choice in product(*(range(width[i]) for i in numeric)):
+                picked = dict(zip(numeric, choice, strict=True))
+                outside = [i for i in numeric if formula.is_individual(formula.expressions[i])]
+                slot.append(slots.setdefault(tuple((i, picked[i]) for i in outside), len(slots)))
+                self._recipes.append((j, [(i, picked[i]) for i in numeric if i not in outside]))
+                words = [
+                    f"{formula.expressions[int(i)].label}[{mark}{_shown(self._levels[int(i)][int(level)])}]"
+                    if level
+                    else formula.expressions[int(i)].label
+                    + f"[{picked[int(i)] + 1}]" * (width[int(i)] > 1)
+                    for i, mark, level in parts
+                ]
+                self.names.append(":".join(words) or "Intercept")
+        self.slot = np.array(slot, dtype=np.int64)
+        self.slots = list(slots)[1:]
+        self._width = width
+
+    def _frame(self, rows: pd.DataFrame) -> pd.DataFrame:
+        frame = pd.DataFrame(index=range(len(rows)))
+        for i, expression in enumerate(self._formula.expressions):
+            if i in self._levels:
+                codes = self._levels[i].get_indexer(
+                    np.asarray(self._formula.compute(expression, rows))
+                )
+                if (codes < 0).any():
+                    raise ModelError(f"{expression.label} has a level that the model has not seen.")
+                frame[f"f{i}"] = pd.Categorical.from_codes(codes, range(len(self._levels[i])))
+            else:
+                frame[f"f{i}"] = 1.0
+        return frame
+
+    def matrix(self, rows: pd.DataFrame) -> Floats:
+        """The design part: (row, column)."""
+        formula = self._formula
+        coded = self._coding.get_model_matrix(self._frame(rows)).to_numpy(dtype=float)
+        needed = {i for _, factors in self._recipes for i, _ in factors}
+        values = {i: formula.numbers(formula.expressions[i], rows) for i in needed}
+        for i, array in values.items():
+            if not np.isfinite(array).all():
+                at = rows.iloc[int(np.isfinite(array).all(axis=1).argmin())].dropna()
+                raise ModelError(
+                    f"{formula.expressions[i].label} in {formula.where} is not a finite number "
+                    f"at {', '.join(f'{key} = {_shown(value)}' for key, value in at.items())}."
+                )
+        result = coded[:, [j for j, _ in self._recipes]]
+        for column, (_, factors) in zip(result.T, self._recipes, strict=True):
+            for i, part in factors:
+                column *= values[i][:, part]
+        return result
+
+    def covariates(self, values: Mapping[str, Any], n: int) -> Floats:
+        """The slots 1, 2, ... at n sets of values: (n, slot)."""
+        formula = self._formula
+        needed = {i for factors in self.slots for i, _ in factors}
+        arrays = {i: formula.numbers(formula.expressions[i], values) for i in needed}
+        result = np.ones((n, len(self.slots)))
+        for column, factors in zip(result.T, self.slots, strict=True):
+            for i, part in factors:
+                column *= arrays[i][:, part]
+        return result
+
+    def slot_label(self, slot: int) -> str:
+        return " * ".join(
+            self._formula.expressions[i].label + f"[{part + 1}]" * (self._width[i] > 1)
+            for i, part in self.slots[slot - 1]
+        )
+
+
+def _parse(text: str, where: str) -> tuple[list[Expression], list[tuple[int, ...]]]:
+    """The distinct factors of a formula, and each term as their positions."""
+    import formulaic
+    from formulaic.errors import FormulaicError
+
+    source = Source("~ 1" if text.replace(" ", "") in (".", "~.") else text)
+    left, _, right = source.code.rpartition("~")
+    if "|" in right:
+        raise ModelError(f"Random effects, as in {where}, are not supported. Remove the term.")
+    if left.strip() or not right.strip():
+        raise ModelError(f'Cannot read {where}. Write only a right-hand side, such as "~ time".')
+    try:
+        parsed = formulaic.Formula(right)
+    except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
+        reason = source.restore(str(error).splitlines()[0])
+        raise ModelError(f"Cannot read {where}: {reason}") from None
+    codes: dict[str, int] = {}
+    terms = [
+        tuple(codes.setdefault(f.expr, len(codes)) for f in term.factors if f.expr != "1")
+        for term in parsed
+    ]
+    expressions = [Expression(code, source) for code in codes]
+    if not terms or not all(expression.names for expression in expressions):
+        raise ModelError(f'Every term of {where} needs a variable. For a constant write "~ 1".')
+    return expressions, terms
+
+
+def _plain(values: Any) -> Any:
+    if isinstance(values, pd.Series):
+        return values.array if isinstance(values.dtype, pd.CategoricalDtype) else values.to_numpy()
+    return values
+
+
+def _shown(level: Any) -> str:
+    return f"{level:.10g}" if isinstance(level, float) else str(level)

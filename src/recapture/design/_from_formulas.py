@@ -1,0 +1,269 @@
+"""From formulas to PIMs and design matrices."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import as_list, is_number, one_of
+from recapture._arrays import distinct
+from recapture._errors import DataError, ModelError
+from recapture._types import Floats, Ints
+from recapture.design._fix import Fix
+from recapture.design._formula import Columns, Formula
+from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
+from recapture.design._links import CODES, FIXED, MLOGIT
+from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
+from recapture.design._variables import BY_COHORT, OCCASION, Scope, Variable
+
+_SORT_ORDER = ("td", "cohort", "Cohort", "occasion", "age", "Age")
+_LARGEST_SAMPLE = 2_000_000
+
+
+def from_formulas(
+    scope: Scope,
+    timeline: Timeline,
+    texts: Mapping[str, Any],
+    *,
+    links: Any,
+    fixed: Any,
+    age_bins: Any,
+    initial_age: Any,
+) -> Plan:
+    """Give each parameter the rows and columns that its formula and its fixed cells call for."""
+    formulas = {name: Formula(text, name, scope) for name, text in texts.items()}
+    fixes = as_list(fixed)
+    if not all(isinstance(fix, Fix) for fix in fixes):
+        raise ModelError('fixed must be a list such as [rc.Fix("p", 1.0, occasion=7)].')
+    if isinstance(links, str):
+        links = dict.fromkeys(formulas, links)
+    for option, value in (("links", links), ("age_bins", age_bins)):
+        if value is not None and not isinstance(value, Mapping):
+            raise ModelError(f"{option} must be a dict by parameter, not {value!r}.")
+    link_of = {timeline.named(k).name: one_of(v, CODES, "link") for k, v in (links or {}).items()}
+
+    used = [v for f in formulas.values() for v in f.variables.values() if v not in f.individual]
+    used += [scope.resolve(name, repr(fix)) for fix in fixes for name in fix.where]
+    design = {variable.name for variable in used if variable.kind == "design"}
+    factors = [variable.name for variable in used if variable.kind == "data"]
+    start = _initial_age(scope, initial_age)
+    if isinstance(start, str) and design & {"age", "Age"}:
+        factors.append(start)
+    grid = Grid(
+        scope,
+        timeline,
+        grouped_by(scope, timeline, factors),
+        by_cohort=not design.isdisjoint(BY_COHORT),
+        by_td="td" in design,
+        age_bins=age_bins,
+        initial_age=start,
+    )
+    parts: list[Part] = []
+    pims = {}
+    for parameter in timeline.parameters:
+        own = [fix for fix in fixes if timeline.named(fix.parameter) is parameter]
+        link = CODES[link_of.get(parameter.name, "logit")]
+        part = _FormulaPart(grid, parameter, formulas[parameter.name], own, link)
+        pims[parameter.name] = grid.spread(part.row_of + sum(len(p.keys) for p in parts))
+        parts.append(part)
+    name = " ".join(f"{name}({formula.short})" for name, formula in formulas.items())
+    return Plan(name, grid, parts, pims)
+
+
+def _initial_age(scope: Scope, value: Any) -> float | str:
+    if isinstance(value, str):
+        column = scope.data._covariates[one_of(value, scope.data._covariates, "column")]
+        if column.dtype.kind in "iuf" and not (column < 0).any():
+            return value
+    elif is_number(value) and 0 <= value < np.inf:
+        return float(value)
+    raise ModelError(
+        f"initial_age must be an age of 0 or more, or a column of ages: not {value!r}."
+    )
+
+
+class _FormulaPart(Part):
+    """One parameter: a row for each combination of the variables that it depends on."""
+
+    def __init__(
+        self, grid: Grid, parameter: Parameter, formula: Formula, fixes: Sequence[Fix], link: int
+    ) -> None:
+        self._scope, self._formula = grid.scope, formula
+        variables = [v for v in formula.variables.values() if v not in formula.individual]
+        varying = [v for v in formula.individual if v.kind == "varying"]
+        self.by_time = (
+            bool(varying) or link == MLOGIT or any(v.key == "occasion" for v in variables)
+        )
+        if self.by_time or _tell_occasions_apart(grid, parameter, variables):
+            variables.append(OCCASION)
+        table, value = _key_table(grid, parameter, variables, fixes)
+        self.row_of, first = distinct([*(table[key] for key in table), value], len(grid))
+        self.keys = table.iloc[first].reset_index(drop=True)
+        self.fixed = value[first]
+        self._free = free = np.isnan(self.fixed)
+        self._step = step = grid.points[2][first]
+        self._source = grid.scope.data._numbers[parameter.source[step]]
+        for variable in variables:
+            if (blank := self.keys[variable.key].isna().to_numpy() & free).any():
+                at = grid.points[2][blank[self.row_of]][0]
+                raise DataError(
+                    f"{variable.name!r} is blank at occasion "
+                    f"{grid.scope.data._numbers[parameter.source[at]]} in the table of occasions, "
+                    f"and {parameter.name} needs it. Fill it in."
+                )
+        self.link = np.where(free, link, FIXED)
+        self.share = np.full(len(free), -1)
+        if link == MLOGIT:
+            apart = [v.key for v in variables if v.kind == "data" or v.key in _SORT_ORDER[:3]]
+            self.share = distinct((self.keys[key] for key in apart), len(free))[0]
+
+        self.columns = [column for v in formula.individual for column in self._columns_of(v)]
+        for variable in formula.individual:
+            means = self._means(variable, grid.timeline)
+            self.keys[variable.key] = np.where(free, means, self.keys.get(variable.key, np.nan))
+        levelled = {
+            formula.variables[n].key
+            for e in formula.expressions
+            if formula.is_factor(e)
+            for n in e.names
+        }
+        self.adjustable = [
+            v.key for v in formula.variables.values() if not v.is_factor and v.key not in levelled
+        ]
+        self.keys.insert(0, "parameter", parameter.name)
+
+        self._columns: Columns | None = None
+        self.names, slot = [], np.zeros(0, dtype=np.int64)
+        if free.any():
+            sample = {variable.key: self._sample(variable) for variable in formula.individual}
+            self._columns = Columns(formula, self.keys[free], sample)
+            self.names = [f"{parameter.name}.{name}" for name in self._columns.names]
+            slot = self._columns.slot
+        self.matrix, self.typical = self.at(self.keys, np.arange(len(free)))
+        self.slots = np.where(free[:, None], slot, 0)
+
+    def _columns_of(self, variable: Variable) -> list[str]:
+        if variable.kind == "data":
+            return [variable.name]
+        series, last = self._scope.series[variable.name], self._scope.data._numbers[-1]
+        if max(series) > last and self._scope.data._unpooled is not None:
+            raise DataError(
+                f"The columns of {variable.name!r} run to {series[max(series)]}, but pooling has "
+                f"left {last} occasions. Give one column for each pooled occasion."
+            )
+        return list(series.values())
+
+    def _sample(self, variable: Variable) -> Floats:
+        samples = [sample_of(self._scope, column) for column in self._columns_of(variable)]
+        values, weights = (np.concatenate(arrays) for arrays in zip(*samples, strict=True))
+        if not len(values):
+            raise DataError(
+                f"{variable.name!r} has no numeric values. Fill it in, or drop the term."
+            )
+        has_state = any(expression.has_state for expression in self._formula.expressions)
+        return (
+            np.repeat(values, weights) if has_state and weights.sum() < _LARGEST_SAMPLE else values
+        )
+
+    def _means(self, variable: Variable, timeline: Timeline) -> Floats:
+        """A time-varying covariate is averaged over the animals marked by then."""
+        if variable.kind == "data":
+            return np.full(len(self._step), mean_of(self._scope, variable.name))
+        means = np.full(len(self._step), np.nan)
+        for number, column in self._scope.series[variable.name].items():
+            if (here := self._source == number).any():
+                step = self._step[here][0]
+                followed = (timeline.first <= step) & (step < timeline.stop)
+                values, weights = sample_of(self._scope, column, followed)
+                means[here] = np.average(values, weights=weights) if len(values) else np.nan
+        known = means[~np.isnan(means)]
+        return np.nan_to_num(means, nan=known.mean() if len(known) else 0.0)
+
+    def _of_animals(self, variable: Variable, rows: Ints, animals: Ints) -> Floats:
+        if variable.kind == "data":
+            return needed(self._scope, variable.name, animals)
+        series, values = self._scope.series[variable.name], np.empty(len(rows))
+        for number in np.unique(self._source[rows]):
+            if number not in series:
+                raise DataError(
+                    f"There is no column {variable.name}{number}, which {self._formula.where} "
+                    f"needs for occasion {number}. Add it."
+                )
+            here = self._source[rows] == number
+            values[here] = needed(self._scope, series[number], animals[here])
+        return values
+
+    def covariates(self, rows: Ints, animals: Ints) -> Floats:
+        assert self._columns is not None
+        formula = self._formula
+        mixed = {
+            formula.variables[n]
+            for e in formula.expressions
+            if formula.is_individual(e)
+            for n in e.names
+        }
+        values = {
+            v.key: self._of_animals(v, rows, animals)
+            if v in formula.individual
+            else self.keys[v.key].iloc[rows]
+            for v in mixed
+        }
+        result = self._columns.covariates(values, len(rows))
+        for slot, column in enumerate(result.T, start=1):
+            finite(self._scope, column, animals, self._columns.slot_label(slot))
+        return result
+
+    def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:
+        free, columns = self._free[rows], self._columns
+        matrix = np.zeros((len(rows), len(self.names)))
+        typical = np.zeros((len(rows), len(columns.slots) if columns else 0))
+        if columns and free.any():
+            matrix[free] = columns.matrix(keys[free])
+            typical[free] = columns.covariates(keys[free], int(free.sum()))
+        return matrix, typical
+
+    def slot_label(self, row: int, slot: int) -> str:
+        assert self._columns is not None
+        label = self._columns.slot_label(slot)
+        for variable in self._formula.individual:
+            if variable.kind == "varying" and label == variable.name:
+                return self._scope.series[label].get(self._source[row], label)
+        return label
+
+
+def _tell_occasions_apart(grid: Grid, parameter: Parameter, variables: list[Variable]) -> bool:
+    """Say whether a trend or the occasion covariates differ on every occasion."""
+    columns = [
+        grid.scope.occasions[v.name].iloc[parameter.source]
+        for v in variables
+        if v.kind == "occasions"
+    ]
+    n_steps = len(parameter.source)
+    apart = bool(columns) and len(distinct(columns, n_steps)[1]) == n_steps
+    return apart or any(v.kind == "design" and v.name == "Time" for v in variables)
+
+
+def _key_table(
+    grid: Grid, parameter: Parameter, variables: list[Variable], fixes: Sequence[Fix]
+) -> tuple[pd.DataFrame, Floats]:
+    """The keys of each point, and its fixed value. A fixed point is also known by what picked it."""
+    columns = {v.key: grid.values(parameter, v) for v in variables}
+    kinds = {v.key: v.kind for v in variables}
+    value = np.full(len(grid), np.nan)
+    for fix in fixes:
+        chosen = grid.pick(parameter, fix.where, repr(fix))
+        if (~np.isnan(value[chosen]) & (value[chosen] != fix.value)).any():
+            raise ModelError(f"{fix!r} gives a second value to a cell that is already fixed.")
+        value[chosen] = fix.value
+        for variable in (grid.scope.resolve(name, repr(fix)) for name in fix.where):
+            values = grid.values(parameter, variable)
+            known = columns[variable.key].notna() if variable.key in columns else False
+            columns[variable.key], kinds[variable.key] = values.where(chosen | known), variable.kind
+
+    def rank(key: str) -> int:
+        return -1 if kinds[key] == "data" else (*_SORT_ORDER, key).index(key)
+
+    return pd.DataFrame(
+        {key: columns[key] for key in sorted(columns, key=rank)}, range(len(grid))
+    ), value

@@ -1,0 +1,196 @@
+"""From PIMs and a design matrix, as MARK's users write them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import is_number, one_of, whole_number
+from recapture._errors import ModelError
+from recapture._types import Floats, Ints
+from recapture.design._expression import Expression, Source
+from recapture.design._fix import probability
+from recapture.design._grid import Grid, Timeline
+from recapture.design._links import CODES, FIXED
+from recapture.design._pims import read_pims
+from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
+from recapture.design._variables import OCCASION, Scope
+
+
+def from_pims(
+    scope: Scope, timeline: Timeline, pims: Any, design_matrix: Any, links: Any, fixed: Any
+) -> Plan:
+    """Check the pieces against each other and against the data."""
+    grid, indices = read_pims(scope, timeline, pims)
+    part = _MatrixPart(grid, indices, design_matrix, links, fixed)
+    sizes = part.keys["parameter"].value_counts()
+    name = " ".join(f"{p.name}[{sizes.get(p.name, 0)}]" for p in timeline.parameters)
+    return Plan(f"{name} from PIMs", grid, [part], indices)
+
+
+class _MatrixPart(Part):
+    """All real parameters in one matrix, since its columns may be shared between parameters."""
+
+    by_time = True
+
+    def __init__(
+        self, grid: Grid, pims: Mapping[str, Ints], design_matrix: Any, links: Any, fixed: Any
+    ) -> None:
+        self._scope = grid.scope
+        self.keys = _keys(grid, pims)
+        n_rows = len(self.keys)
+        entries = _entries(design_matrix, n_rows)
+        self.fixed = _fixed(fixed, n_rows)
+        free = np.isnan(self.fixed)
+        link, self.share = _links(links, n_rows)
+        self.link = np.where(free, link, FIXED)
+
+        self.matrix = np.zeros(entries.shape)
+        self.slots = np.zeros(entries.shape, dtype=np.int64)
+        self._texts: list[list[str]] = [[] for _ in range(n_rows)]
+        for row, column in np.argwhere((entries != 0) & free[:, None]):
+            entry = _entry(entries[row, column], row, column)
+            if isinstance(entry, str):
+                if entry not in self._texts[row]:
+                    self._texts[row].append(entry)
+                self.slots[row, column] = self._texts[row].index(entry) + 1
+            self.matrix[row, column] = 1.0 if isinstance(entry, str) else entry
+
+        self._expressions = {
+            text: Expression((source := Source(text)).code, source)
+            for text in dict.fromkeys(text for texts in self._texts for text in texts)
+        }
+        self._column = {n: self._find(n) for e in self._expressions.values() for n in e.names}
+        self.columns = list(dict.fromkeys(self._column.values()))
+        self.adjustable = [self._scope.column(column).key for column in self.columns]
+        for column in self.columns:
+            reads = {
+                t for t, e in self._expressions.items() if column in map(self._column.get, e.names)
+            }
+            used = [not reads.isdisjoint(texts) for texts in self._texts]
+            self.keys[self._scope.column(column).key] = np.where(
+                used, mean_of(self._scope, column), np.nan
+            )
+        for expression in self._expressions.values():
+            if expression.has_state:
+                expression(
+                    {
+                        n: np.repeat(*sample_of(self._scope, self._column[n]))
+                        for n in expression.names
+                    }
+                )
+        self.typical = self.at(self.keys, np.arange(n_rows))[1]
+
+        owners = self.keys["parameter"].to_numpy()[(entries != 0).argmax(axis=0)]
+        self.names = [f"{owner}.beta{j + 1}" for j, owner in enumerate(owners)]
+        if (
+            isinstance(design_matrix, pd.DataFrame)
+            and design_matrix.columns.is_unique
+            and all(isinstance(c, str) for c in design_matrix)
+        ):
+            self.names = list(design_matrix.columns)
+
+    def _find(self, name: str) -> str:
+        """MARK ignores letter case in the names of covariates."""
+        columns = list(self._scope.data._covariates)
+        alike = [column for column in columns if column.lower() == name.lower()]
+        name = alike[0] if len(alike) == 1 else name
+        return one_of(name, columns, "covariate in the design matrix:")
+
+    def _fill(self, rows: Ints, value_of: Any) -> Floats:
+        result = np.zeros((len(rows), max(map(len, self._texts))))
+        for row in np.unique(rows):
+            here = np.flatnonzero(rows == row)
+            for slot, text in enumerate(self._texts[row]):
+                expression = self._expressions[text]
+                values = {name: value_of(self._column[name], here) for name in expression.names}
+                result[here, slot] = np.ravel(expression(values))
+        return result
+
+    def covariates(self, rows: Ints, animals: Ints) -> Floats:
+        result = self._fill(rows, lambda column, here: needed(self._scope, column, animals[here]))
+        finite(self._scope, result.sum(axis=1), animals, "An entry of the design matrix")
+        return result
+
+    def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:
+        def value_of(column: str, here: Ints) -> Floats:
+            return keys[self._scope.column(column).key].to_numpy(dtype=float)[here]
+
+        return self.matrix[rows], self._fill(rows, value_of)
+
+    def slot_label(self, row: int, slot: int) -> str:
+        return self._texts[row][slot - 1]
+
+
+def _keys(grid: Grid, pims: Mapping[str, Ints]) -> pd.DataFrame:
+    """Describe each real parameter by what all its cells have in common."""
+    varied = [name for name in grid.groups if grid.groups[name].nunique() > 1]
+    variables = [*map(grid.scope.column, varied), OCCASION]
+    points = pd.concat(
+        pd.DataFrame(
+            {"parameter": parameter.name, "index": pims[parameter.name][grid.points] + 1}
+            | {variable.key: grid.values(parameter, variable) for variable in variables}
+        )
+        for parameter in grid.timeline.parameters
+    )
+    by_row = points.groupby("index")
+    keys, alike = by_row.first(), by_row.nunique() == 1
+    if unused := sorted(set(range(1, len(keys) + 1)) - set(keys.index)):
+        raise ModelError(f"No PIM uses the index {unused[0]}. Number the real parameters 1, 2, ...")
+    described = keys.where(alike).drop(columns="parameter").dropna(axis="columns", how="all")
+    described = described.reset_index()
+    described.insert(0, "parameter", keys["parameter"].to_numpy())
+    return described
+
+
+def _entries(design_matrix: Any, n_rows: int) -> Any:
+    if design_matrix is None:
+        return np.eye(n_rows)
+    entries = np.array(design_matrix, dtype=object)
+    if entries.ndim != 2 or len(entries) != n_rows or not entries.size:
+        raise ModelError(
+            f"The PIMs have {n_rows} real parameters, so the design matrix needs {n_rows} rows of "
+            f"equal length; its shape is {entries.shape}."
+        )
+    return entries
+
+
+def _entry(value: Any, row: int, column: int) -> float | str:
+    """A number, or text that names covariates."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            return value.strip()
+    if not (is_number(value) or isinstance(value, bool | np.bool_)) or not np.isfinite(value):
+        raise ModelError(
+            f"Row {row + 1}, column {column + 1} of the design matrix is {value!r}. "
+            "Give a number, or the name of a covariate."
+        )
+    return float(value)
+
+
+def _fixed(fixed: Any, n_rows: int) -> Floats:
+    values = np.full(n_rows, np.nan)
+    if fixed and not isinstance(fixed, Mapping):
+        raise ModelError("With PIMs, fixed maps the index of a real parameter to its value.")
+    for key, value in (fixed or {}).items():
+        number = int(key) if isinstance(key, str) and key.isdecimal() else key
+        index = whole_number(number, "The index of a fixed parameter", 1)
+        if index > n_rows:
+            raise ModelError(f"Real parameter {index} is fixed, but the PIMs have only {n_rows}.")
+        values[index - 1] = probability(value, f"The fixed value of real parameter {index}")
+    return values
+
+
+def _links(links: Any, n_rows: int) -> tuple[Ints, Ints]:
+    """Each row's link and its mlogit set."""
+    names = [links or "logit"] * n_rows if links is None or isinstance(links, str) else list(links)
+    if len(names) != n_rows:
+        raise ModelError(f"Give one link, or one for each of the {n_rows} real parameters.")
+    names = [str(name).lower().replace(" ", "") for name in names]
+    kinds = [name.partition("(")[0] if name.startswith("mlogit(") else name for name in names]
+    codes = np.array([CODES[one_of(kind, CODES, "link")] for kind in kinds])
+    sets = pd.Series(names).where(codes == CODES["mlogit"])
+    return codes, pd.factorize(sets)[0].astype(np.int64)

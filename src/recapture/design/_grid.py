@@ -1,0 +1,192 @@
+"""The design table: every combination of group, cohort, step and trap state."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import as_list, is_number, listed, one_of
+from recapture._errors import DataError, ModelError
+from recapture._types import Bools, Floats, Ints
+from recapture.design._variables import BY_COHORT, Scope, Variable
+
+_MOST_POINTS = 20_000_000
+
+
+class Parameter(NamedTuple):
+    """How one of a model's parameters lies along the steps from occasion to occasion."""
+
+    name: str
+    occasion: Ints  # (step,): the occasion that labels it, from 0
+    source: Ints  # (step,): the occasion whose covariates it takes
+    per_time: bool  # is it per unit of time, and raised to the length of the interval?
+
+
+class Timeline(NamedTuple):
+    """The order in which a model walks through the occasions, and its parameters."""
+
+    order: Ints  # (occasion,)
+    parameters: tuple[Parameter, ...]
+    first: Ints  # (data row,): the step at which the animal enters
+    stop: Ints  # (data row,): the step before which it is last followed
+
+    def named(self, name: Any) -> Parameter:
+        by_name = {parameter.name: parameter for parameter in self.parameters}
+        return by_name[one_of(name, by_name, "parameter")]
+
+
+class Grid:
+    """The points (group, cohort, step, td) that can occur. An axis that nothing needs has size 1.
+
+    Attributes:
+        groups: One row a group, with the columns of the data that define it.
+        group: The group of each row of the data; -1 for an animal that is in none and adds nothing.
+        points: The four indices of each possible point.
+    """
+
+    def __init__(
+        self,
+        scope: Scope,
+        timeline: Timeline,
+        grouping: tuple[Ints, pd.DataFrame],
+        *,
+        by_cohort: bool,
+        by_td: bool,
+        age_bins: Mapping[str, Any] | None = None,
+        initial_age: float | str = 0.0,
+    ) -> None:
+        self.scope, self.timeline = scope, timeline
+        self.group, self.groups = grouping
+        self._bins = {timeline.named(k).name: _edges(v) for k, v in (age_bins or {}).items()}
+        self._initial_age = initial_age
+        n_steps = len(timeline.order) - 1
+        self.shape = (len(self.groups), n_steps if by_cohort else 1, n_steps, 1 + by_td)
+        if np.prod(self.shape) > _MOST_POINTS:
+            raise ModelError(
+                f"The design is too large: {len(self.groups):,} groups on {n_steps + 1:,} "
+                "occasions. Pool the occasions, or use fewer factors."
+            )
+        _, cohort, step, td = np.ogrid[tuple(slice(size) for size in self.shape)]
+        # An animal has just been caught at its first step.
+        possible = (step > cohort) | ((step == cohort) & (td == by_td))
+        self.points = np.nonzero(np.broadcast_to(possible, self.shape))
+
+    def __len__(self) -> int:
+        return len(self.points[0])
+
+    def spread(self, rows: Ints) -> Ints:
+        """Arrange one number a point as an array (group, cohort, step, td), with -1 elsewhere."""
+        result = np.full(self.shape, -1, dtype=np.int64)
+        result[self.points] = rows
+        result[..., 0] = np.where(result[..., 0] < 0, result[..., -1], result[..., 0])
+        return result
+
+    def spans(self, variable: Variable) -> bool:
+        """Say whether the grid has the axis that a variable needs."""
+        if variable.kind == "design" and variable.name in BY_COHORT:
+            return self.shape[1] == self.shape[2]
+        if variable.kind == "design":
+            return variable.name != "td" or self.shape[3] == 2
+        return variable.kind == "occasions" or variable.name in self.groups
+
+    def values(self, parameter: Parameter, variable: Variable) -> pd.Series:
+        """A variable's value at each point."""
+        group, cohort, step, td = self.points
+        if variable.kind == "data":
+            return self.groups[variable.name].iloc[group].reset_index(drop=True)
+        if variable.kind == "occasions":
+            column = self.scope.occasions[variable.name]
+            return column.iloc[parameter.source[step]].reset_index(drop=True)
+        data, order = self.scope.data, self.timeline.order
+        now, marked, times = parameter.occasion[step], order[cohort], data._times
+        values: Any
+        match variable.name:
+            case "time" | "occasion":
+                values = data._numbers[now]
+            case "Time":
+                values = (times[now] - times[parameter.occasion.min()]).round(9)
+            case "cohort":
+                values = data._numbers[marked]
+            case "Cohort":
+                values = np.abs(times[marked] - times[order[0]]).round(9)
+            case "td":
+                values = td
+            case _:
+                start = self._initial_age
+                at_marking = (
+                    self.groups[start].to_numpy()[group] if isinstance(start, str) else start
+                )
+                values = (np.abs(times[now] - times[marked]) + at_marking).round(9)
+                if variable.name == "age" and parameter.name in self._bins:
+                    values = _binned(values, self._bins[parameter.name], parameter.name)
+        return pd.Series(values)
+
+    def pick(self, parameter: Parameter, where: Mapping[str, Any], what: str) -> Bools:
+        """The points at which each named variable has one of the given values."""
+        chosen = np.ones(len(self), dtype=bool)
+        for name, wanted in where.items():
+            variable = self.scope.resolve(name, what)
+            if not self.spans(variable):
+                raise ModelError(
+                    f"{what} picks by {name}, on which {parameter.name} does not depend."
+                )
+            values = self.values(parameter, variable)
+            matches = [_equal(values, value) for value in as_list(wanted)]
+            if not matches or not all(match.any() for match in matches):
+                raise ModelError(
+                    f"{what} picks a value of {name} that {parameter.name} does not have. "
+                    f"Its values are: {listed(values.dropna().sort_values().unique(), 20)}."
+                )
+            chosen &= np.any(matches, axis=0)
+        if not chosen.any():
+            raise ModelError(f"{what} picks nothing: these values never occur together.")
+        return chosen
+
+
+def grouped_by(scope: Scope, timeline: Timeline, names: Iterable[str]) -> tuple[Ints, pd.DataFrame]:
+    """Group the animals by columns of the data. Only one that is never followed may lack a value."""
+    data = scope.data
+    group, table = data._split(list(dict.fromkeys(names)))
+    for name in table:
+        needed = table[name].isna().to_numpy()[group] & (timeline.first < timeline.stop)
+        if needed.any():
+            raise missing(scope, name, int(needed.argmax()))
+    complete = table.notna().all(axis="columns").to_numpy()
+    number = np.where(complete, np.cumsum(complete) - 1, -1)
+    return number[group], table[complete].reset_index(drop=True)
+
+
+def missing(scope: Scope, column: str, row: int) -> DataError:
+    return DataError(
+        f"{column!r} is missing on {scope.data._place(row)}, and the model needs it. Fill it in, "
+        "leave that animal out, or drop the term."
+    )
+
+
+def _equal(values: pd.Series, wanted: Any) -> Bools:
+    if values.dtype.kind in "iuf" and is_number(wanted):
+        return np.isclose(values.to_numpy(dtype=float), wanted, rtol=0, atol=1e-8)
+    if isinstance(values.dtype, pd.CategoricalDtype) and is_number(wanted):
+        return values.astype(str).str.startswith(f"[{wanted:g},").to_numpy()
+    return values.isin([wanted]).to_numpy()
+
+
+def _edges(edges: Any) -> Floats:
+    values = as_list(edges)
+    if len(values) < 2 or not all(map(is_number, values)) or not (np.diff(values) > 0).all():
+        raise ModelError(f"age_bins needs rising edges, such as [0, 1, 7], not {edges!r}.")
+    return np.array(values, dtype=float)
+
+
+def _binned(ages: Floats, edges: Floats, name: str) -> pd.Categorical:
+    """Bins are closed on the left, and the last on both sides."""
+    if ages.min() < edges[0] or ages.max() > edges[-1]:
+        raise ModelError(
+            f"The age_bins of {name} run from {edges[0]:g} to {edges[-1]:g}, but its ages from "
+            f"{ages.min():g} to {ages.max():g}. Widen the outer edges."
+        )
+    labels = [f"[{low:g},{high:g})" for low, high in pairwise(edges)]
+    labels[-1] = labels[-1][:-1] + "]"
+    return pd.Categorical.from_codes(np.digitize(ages, edges[1:-1]), labels, ordered=True)

@@ -1,0 +1,147 @@
+"""The compiled form of a design: coordinates to probabilities, and gradients back.
+
+A *row* is one real parameter. A *cell* is a row as a likelihood needs it: at one set of individual
+covariates, and raised to the length of one interval. The first cells are the rows themselves.
+
+A row's predictor is a short sum, `terms[row, slot] * z[cell, slot]`, where slot 0 is the constant
+1 and the others are individual covariates. So nothing has the size of cells times columns.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recapture._compile import compiled
+from recapture._types import Floats, Ints
+from recapture.design._links import FIXED, inverse, log_one_minus
+
+
+class Layout(NamedTuple):
+    """Coefficients are `origin + basis @ position`; both sparse matrices are lists of entries."""
+
+    origin: Floats  # (coefficient,)
+    basis_at: Ints  # (entry, 2): coefficient, coordinate
+    basis: Floats
+    design_at: Ints  # (entry, 3): row, slot, coefficient
+    design: Floats
+    link: Ints  # (row,)
+    constant: Floats  # (row,): a fixed value, or what fixed members leave of an mlogit set
+    row: Ints  # (cell,)
+    z: Floats  # (cell, slot)
+    power: Floats  # (cell,)
+    set_start: Ints  # (set + 1,): where each mlogit set begins in `set_cell`
+    set_cell: Ints
+
+
+class Cells(NamedTuple):
+    """The values at one position, and working space. A kernel fills the two weights."""
+
+    log_value: Floats  # (cell,): ln x
+    log_rest: Floats  # ln(1 - x)
+    on_value: Floats  # the derivative of a function with respect to ln x
+    on_rest: Floats  # and to ln(1 - x)
+    slopes: Floats  # (cell, 2): of ln x and ln(1 - x) in the predictor
+    eta: Floats  # (cell,)
+    terms: Floats  # (row, slot)
+    coefficients: Floats
+
+
+@compiled
+def allocate(layout: Layout) -> Cells:
+    n = len(layout.row)
+    return Cells(
+        np.empty(n),
+        np.empty(n),
+        np.empty(n),
+        np.empty(n),
+        np.empty((n, 2)),
+        np.empty(n),
+        np.empty((len(layout.link), layout.z.shape[1])),
+        np.empty(len(layout.origin)),
+    )
+
+
+@compiled
+def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
+    """Fill in the cells, clear their weights, and say whether all are probabilities."""
+    beta, terms, eta, z = cells.coefficients, cells.terms, cells.eta, layout.z
+    for j in range(len(beta)):
+        beta[j] = layout.origin[j]
+    for e in range(len(layout.basis)):
+        beta[layout.basis_at[e, 0]] += layout.basis[e] * position[layout.basis_at[e, 1]]
+    terms.fill(0.0)
+    at = layout.design_at
+    for e in range(len(at)):
+        terms[at[e, 0], at[e, 1]] += layout.design[e] * beta[at[e, 2]]
+    for c in range(len(eta)):
+        row = layout.row[c]
+        total = layout.constant[row] if layout.link[row] == FIXED else 0.0
+        for slot in range(z.shape[1]):
+            total += terms[row, slot] * z[c, slot]
+        eta[c] = total
+    for s in range(len(layout.set_start) - 1):
+        members = layout.set_cell[layout.set_start[s] : layout.set_start[s + 1]]
+        top = 0.0
+        for c in members:
+            top = max(top, eta[c])
+        total = math.exp(-top)
+        for c in members:
+            total += math.exp(eta[c] - top)
+        for c in members:
+            eta[c] += np.log(layout.constant[layout.row[c]] / total) - top
+
+    valid = True
+    for c in range(len(eta)):
+        log_value, log_rest, up, down = inverse(layout.link[layout.row[c]], eta[c])
+        if layout.power[c] != 1.0:
+            log_value *= layout.power[c]
+            log_rest = log_one_minus(log_value)
+            up *= layout.power[c]
+            down = -up * math.exp(log_value - log_rest)
+        cells.log_value[c], cells.log_rest[c] = log_value, log_rest
+        # At exactly 0 or 1 a slope is infinite, and any weight on it is 0 or the value is -inf.
+        cells.slopes[c, 0] = up if math.isfinite(up) else 0.0
+        cells.slopes[c, 1] = down if math.isfinite(down) else 0.0
+        cells.on_value[c] = cells.on_rest[c] = 0.0
+        valid = valid and not math.isnan(log_value)
+    return valid
+
+
+@compiled
+def pull_back(layout: Layout, cells: Cells, gradient: Floats) -> None:
+    """Turn the weights of the cells into a gradient in the coordinates."""
+    beta, terms, on_eta, z = cells.coefficients, cells.terms, cells.eta, layout.z
+    for c in range(len(on_eta)):
+        on_eta[c] = cells.on_value[c] * cells.slopes[c, 0] + cells.on_rest[c] * cells.slopes[c, 1]
+    for s in range(len(layout.set_start) - 1):
+        members = layout.set_cell[layout.set_start[s] : layout.set_start[s + 1]]
+        total = 0.0
+        for c in members:
+            total += on_eta[c]
+        for c in members:
+            share = math.exp(cells.log_value[c] / layout.power[c]) / layout.constant[layout.row[c]]
+            on_eta[c] -= share * total
+    terms.fill(0.0)
+    for c in range(len(on_eta)):
+        for slot in range(z.shape[1]):
+            terms[layout.row[c], slot] += on_eta[c] * z[c, slot]
+    beta.fill(0.0)
+    at = layout.design_at
+    for e in range(len(at)):
+        beta[at[e, 2]] += layout.design[e] * terms[at[e, 0], at[e, 1]]
+    gradient.fill(0.0)
+    for e in range(len(layout.basis)):
+        gradient[layout.basis_at[e, 1]] += layout.basis[e] * beta[layout.basis_at[e, 0]]
+
+
+@compiled
+def log_values(layout: Layout, positions: Floats) -> Floats:
+    """ln x of every cell at each position: (position, cell)."""
+    cells = allocate(layout)
+    result = np.empty((len(positions), len(layout.row)))
+    for i in range(len(positions)):
+        evaluate(layout, positions[i], cells)
+        for c in range(len(layout.row)):
+            result[i, c] = cells.log_value[c]
+    return result

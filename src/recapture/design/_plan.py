@@ -1,0 +1,84 @@
+"""What formulas and hand-made PIMs both come down to."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from recapture._errors import DataError
+from recapture._types import Floats, Ints
+from recapture.design._grid import Grid, missing
+from recapture.design._variables import Scope
+
+
+class Part(ABC):
+    """Some real parameters with their own design matrix."""
+
+    keys: pd.DataFrame  # (row,): `parameter`, and the variables that tell the rows apart
+    names: list[str]  # (column,)
+    matrix: Floats  # (row, column)
+    slots: Ints  # (row, column): which individual covariate multiplies the entry; 0 for none
+    typical: Floats  # (row, slot - 1): the covariates at their means
+    link: Ints  # (row,)
+    fixed: Floats  # (row,): NaN where free
+    share: Ints  # (row,): its mlogit set, or -1
+    columns: list[str]  # the columns of the data that it reads animal by animal
+    adjustable: list[str]  # the numeric keys that a prediction may set to any value
+    by_time: bool  # does the occasion itself matter, beyond the variables that go with it?
+
+    @abstractmethod
+    def covariates(self, rows: Ints, animals: Ints) -> Floats:
+        """The slots 1, 2, ... for pairs of a row and a row of the data."""
+
+    @abstractmethod
+    def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:
+        """The design matrix and covariates of `rows`, at the adjustable values in `keys`."""
+
+    @abstractmethod
+    def slot_label(self, row: int, slot: int) -> str:
+        """The covariate as a design matrix of MARK would name it."""
+
+
+class Plan(NamedTuple):
+    """A design before it has met the animals. Rows are counted through all parts in order."""
+
+    name: str
+    grid: Grid
+    parts: list[Part]
+    pims: Mapping[str, Ints]  # by parameter, (group, cohort, step, td): a row, or -1
+
+
+def needed(scope: Scope, column: str, animals: Ints) -> Floats:
+    """The values of a covariate for rows of the data that cannot do without."""
+    data = scope.data
+    if data._covariates[column].dtype.kind not in "iufb":
+        raise DataError(f"{column!r} holds text, but the model needs it as a number.")
+    values = data._covariates[column].to_numpy(dtype=float)[animals]
+    if not np.isfinite(values).all():
+        raise missing(scope, column, int(animals[np.isfinite(values).argmin()]))
+    return values
+
+
+def finite(scope: Scope, values: Floats, animals: Ints, label: str) -> Floats:
+    if not np.isfinite(values).all():
+        place = scope.data._place(int(animals[np.isfinite(values).argmin()]))
+        raise DataError(
+            f"{label} is not a finite number on {place}. Correct it, or change the term."
+        )
+    return values
+
+
+def sample_of(scope: Scope, column: str, among: Any = True) -> tuple[Floats, Ints]:
+    """A covariate's known values, and how many animals have each."""
+    values = pd.to_numeric(scope.data._covariates[column], errors="coerce").to_numpy(dtype=float)
+    known = np.isfinite(values) & among
+    return values[known], scope.data._weights[known]
+
+
+def mean_of(scope: Scope, column: str) -> float:
+    values, weights = sample_of(scope, column)
+    if not len(values):
+        raise DataError(f"{column!r} has no numeric values. Fill it in, or drop the term.")
+    return float(np.average(values, weights=weights))

@@ -1,0 +1,45 @@
+"""Standardised coefficients, on which priors do not depend on a covariate's unit or origin."""
+
+import numpy as np
+
+from recapture._types import Floats
+from recapture.design._algebra import triangle
+from recapture.design._coordinates import Block, block_matrix, halfway, least_squares
+from recapture.design._design import Design
+
+
+def standardiser(design: Design, block: Block) -> tuple[Floats, Floats, int | None]:
+    """Return T, a centre and the intercept's place, such that T (beta - centre) is standardised.
+
+    Columns of 0 and 1 stay as they are. Any other is scaled to a standard deviation of 1, and
+    centred, within the smallest group that holds it: `sex[T.Male]:mass` among the males. The
+    centre moves survival per unit of time so that 0 means what it would over an interval of 1.
+    """
+    cells, matrix = block_matrix(design, block)
+    small, columns = triangle(matrix), matrix.tocsc()
+    n, k = matrix.shape
+
+    def column(j: int) -> Floats:
+        return columns[:, [j]].toarray().ravel()
+
+    indicators = [j for j in range(k) if np.isin(column(j), (0, 1)).all()]
+    groups = [(column(j) == 1, np.eye(k)[j]) for j in indicators]
+    everyone = least_squares(matrix, np.ones(n), small)
+    if np.allclose(matrix @ everyone, 1):
+        groups.append((np.ones(n, dtype=bool), everyone))
+    groups.sort(key=lambda group: group[0].sum())
+    to_beta = np.eye(k)
+    for j in sorted(set(range(k)) - set(indicators)):
+        values = column(j)
+        holders = (g for g in groups if not values[~g[0]].any() and np.ptp(values[g[0]]) > 0)
+        if holder := next(holders, None):
+            members, combination = holder
+            to_beta[:, j] -= values[members].mean() * combination
+            to_beta[:, j] /= values[members].std()
+        else:
+            to_beta[:, j] /= np.sqrt(np.mean(values**2))
+    shift = halfway(design, cells, design.median_length) - halfway(
+        design, cells, np.ones(len(design.keys))
+    )
+    intercept = next((j for j in indicators if column(j).all()), None)
+    return np.linalg.inv(to_beta), least_squares(matrix, shift, small), intercept

@@ -1,0 +1,221 @@
+"""One sweep of the Gibbs sampler (Dupuis 1995; Royle 2008), compiled.
+
+The hidden states are drawn as counts. Given them, every cell is a binomial, and:
+
+- a probability with its own coefficient has a Beta conditional, or where intervals of different
+  lengths share it, a conditional that is drawn by slice sampling (Neal 2003);
+- coefficients that cells share take Metropolis steps along the complete-data gradient.
+
+Conditioning on the hidden states moves shared coefficients slowly along a ridge. So a sweep that
+has any begins with Metropolis steps on the marginal posterior. That leaves the joint posterior
+intact, because the states are drawn afresh straight afterwards.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recapture._compile import compiled
+from recapture._types import Floats, Ints
+from recapture.design._layout import Cells, allocate, evaluate, pull_back
+from recapture.design._links import LOGIT, inverse, log_one_minus
+from recapture.inference._prior_terms import log_prior
+from recapture.inference._sampler import DEGREES, Proposal
+from recapture.inference._target import Target, log_density
+from recapture.kernels._protocol import impute
+
+
+class Updates(NamedTuple):
+    own: Ints  # the coordinates that are one probability
+    start: Ints  # (own + 1,): where each one's cells begin in `cell`
+    cell: Ints
+    root: Floats  # (coordinate, shared): times its transpose, their conditional covariance
+
+
+@compiled
+def sweeps(
+    target: Target,
+    counts: Floats,
+    updates: Updates,
+    proposal: Proposal,
+    position: Floats,
+    draws: int,
+    thin: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Run `draws * thin` sweeps from `position`, and keep every `thin`-th."""
+    cells, spare = allocate(target.layout), allocate(target.layout)
+    x, result = position.copy(), np.empty((draws, len(position)))
+    any_shared = updates.root.shape[1] > 0
+    for draw in range(draws):
+        for _ in range(thin):
+            if any_shared:
+                _jump(target, counts, proposal, x, spare, rng)
+            evaluate(target.layout, x, cells)
+            impute(target.tables, counts, cells, rng)
+            _draw_own(target, updates, cells, x, rng)
+            if any_shared:
+                _step_shared(target, updates.root, cells, x, spare, rng)
+        for j in range(len(x)):
+            result[draw, j] = x[j]
+    return result
+
+
+@compiled
+def _draw_own(
+    target: Target, updates: Updates, cells: Cells, x: Floats, rng: np.random.Generator
+) -> None:
+    power = target.layout.power
+    for i in range(len(updates.own)):
+        j, conjugate = updates.own[i], True
+        a, b = target.prior.shape[j, 0], target.prior.shape[j, 1]
+        for e in range(updates.start[i], updates.start[i + 1]):
+            c = updates.cell[e]
+            a += cells.on_value[c] * power[c]
+            if abs(power[c] - 1.0) < 1e-12:
+                b += cells.on_rest[c]
+            elif cells.on_rest[c] > 0.0:
+                conjugate = False
+        if conjugate:
+            x[j] = _log_gamma(a, rng) - _log_gamma(b, rng)
+        else:
+            members = updates.cell[updates.start[i] : updates.start[i + 1]]
+            x[j] = _slice(x[j], a, b, members, power, cells.on_rest, rng)
+
+
+@compiled
+def _log_gamma(shape: float, rng: np.random.Generator) -> float:
+    """The logarithm of a gamma variate, which for a small shape would itself underflow."""
+    if shape >= 1.0:
+        return np.log(rng.standard_gamma(shape))
+    return np.log(rng.standard_gamma(shape + 1.0)) + math.log1p(-rng.random()) / shape
+
+
+@compiled
+def _conditional(x: float, a: float, b: float, members: Ints, power: Floats, lost: Floats) -> float:
+    log_value, log_rest, _, _ = inverse(LOGIT, x)
+    total = a * log_value + b * log_rest
+    for c in members:
+        if lost[c] > 0.0 and abs(power[c] - 1.0) >= 1e-12:
+            total += lost[c] * log_one_minus(power[c] * log_value)
+    return total
+
+
+@compiled
+def _slice(
+    x: float,
+    a: float,
+    b: float,
+    members: Ints,
+    power: Floats,
+    lost: Floats,
+    rng: np.random.Generator,
+) -> float:
+    level = _conditional(x, a, b, members, power, lost) + math.log1p(-rng.random())
+    low = x - rng.random()
+    high = low + 1.0
+    left = int(200 * rng.random())
+    right = 199 - left
+    while left > 0 and _conditional(low, a, b, members, power, lost) > level:
+        low, left = low - 1.0, left - 1
+    while right > 0 and _conditional(high, a, b, members, power, lost) > level:
+        high, right = high + 1.0, right - 1
+    for _ in range(200):
+        trial = low + (high - low) * rng.random()
+        if _conditional(trial, a, b, members, power, lost) >= level:
+            return trial
+        low, high = (trial, high) if trial < x else (low, trial)
+    return x
+
+
+@compiled
+def complete_density(
+    target: Target, trials: Cells, position: Floats, cells: Cells, gradient: Floats
+) -> float:
+    """The log posterior given the successes and failures in `trials`, and its gradient."""
+    if not evaluate(target.layout, position, cells):
+        return -math.inf
+    total = 0.0
+    for c in range(len(cells.on_value)):
+        cells.on_value[c], cells.on_rest[c] = trials.on_value[c], trials.on_rest[c]
+        if cells.on_value[c] > 0.0:
+            total += cells.on_value[c] * cells.log_value[c]
+        if cells.on_rest[c] > 0.0:
+            total += cells.on_rest[c] * cells.log_rest[c]
+    pull_back(target.layout, cells, gradient)
+    return total + log_prior(target.prior, position, gradient)
+
+
+@compiled
+def _step_shared(
+    target: Target, root: Floats, trials: Cells, x: Floats, cells: Cells, rng: np.random.Generator
+) -> None:
+    """A Crank-Nicolson Langevin step, which at full size draws exactly from a normal conditional.
+
+    Its size is random, so that it needs no tuning where the conditional is far from normal.
+    """
+    k, m = root.shape
+    gradient, trial, move = np.zeros(k), x.copy(), np.zeros(m)
+    size = math.exp(-4.0 * rng.random() ** 2)
+    drift = 1.0 - math.sqrt(1.0 - size * size)
+    ratio = -complete_density(target, trials, x, cells, gradient)
+    for i in range(m):
+        noise = rng.standard_normal()
+        ratio += 0.5 * noise * noise
+        move[i] = size * noise
+        for j in range(k):
+            move[i] += drift * root[j, i] * gradient[j]
+        for j in range(k):
+            trial[j] += root[j, i] * move[i]
+    ratio += complete_density(target, trials, trial, cells, gradient)
+    for i in range(m):
+        for j in range(k):
+            move[i] += drift * root[j, i] * gradient[j]
+        ratio -= 0.5 * (move[i] / size) ** 2
+    if math.log1p(-rng.random()) < ratio:
+        for j in range(k):
+            x[j] = trial[j]
+
+
+@compiled
+def _jump(
+    target: Target,
+    counts: Floats,
+    proposal: Proposal,
+    x: Floats,
+    cells: Cells,
+    rng: np.random.Generator,
+) -> None:
+    """An independent draw from the proposal, and then a random walk shaped like it."""
+    k = len(x)
+    trial, noise, nothing = np.zeros(k), np.zeros(k), np.zeros(0)
+    value = log_density(target, counts, 0.0, x, cells, nothing)
+    for independent in (True, False):
+        scale = 2.38 / math.sqrt(k)
+        if independent:
+            scale = math.sqrt(DEGREES / (2.0 * rng.standard_gamma(DEGREES / 2.0)))
+        for j in range(k):
+            noise[j] = scale * rng.standard_normal()
+            trial[j] = proposal.centre[j] if independent else x[j]
+            for i in range(j + 1):
+                trial[j] += proposal.root[j, i] * noise[i]
+        new_value = log_density(target, counts, 0.0, trial, cells, nothing)
+        ratio = new_value - value
+        if independent:
+            ratio += log_proposal(proposal, x) - log_proposal(proposal, trial)
+        if math.log1p(-rng.random()) < ratio:
+            value = new_value
+            for j in range(k):
+                x[j] = trial[j]
+
+
+@compiled
+def log_proposal(proposal: Proposal, x: Floats) -> float:
+    distance = 0.0
+    for j in range(len(x)):
+        total = 0.0
+        for i in range(j + 1):
+            total += proposal.inverse_root[j, i] * (x[i] - proposal.centre[i])
+        distance += total * total
+    return -0.5 * (DEGREES + len(x)) * math.log1p(distance / DEGREES)

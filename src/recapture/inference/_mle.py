@@ -1,0 +1,74 @@
+"""Maximum likelihood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._types import Bools, Floats
+from recapture.design._design import Design
+from recapture.design._predict import at_values
+from recapture.inference._bootstrap import bootstrap
+from recapture.inference._likelihood import Likelihood
+from recapture.inference._optimiser import Optimiser
+from recapture.inference._prior_terms import no_terms
+from recapture.inference._structure import Structure
+from recapture.inference._target import Target, cells_at, log_density
+from recapture.inference._wald import Wald
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._fit import Fit
+
+
+def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, its gradient, and the expected number of trials of each row."""
+    design = likelihood.design
+    target = Target(design.layout, likelihood.tables, no_terms(), np.zeros(len(design.row)))
+    cells, score = cells_at(design.layout, params), np.full(len(params), np.nan)
+    value = log_density(target, likelihood.counts, 0.0, np.array(params), cells, score)
+    return value, score, np.bincount(design.row, cells.on_value + cells.on_rest)
+
+
+class Maximum:
+    """An estimate, with what it takes to predict from it and to repeat it on resamples."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        likelihood.check()
+        self.likelihood = likelihood
+        self.design: Design = likelihood.design
+        self._optimiser, self._structure = Optimiser(likelihood), Structure(likelihood)
+        self.params, self._converged = self._optimiser.fit()
+        self._llf, _, trials = value_and_score(likelihood, self.params)
+        self._idle = trials < 1e-6
+        self._wald = Wald(likelihood, self._structure, self.params)
+        self.real = self._wald.table(self.design, self._structure.status, self._idle)
+
+    def as_fit(self, model: Any) -> Fit:
+        names = pd.Index(self.design.names)
+        return Fit(
+            model=model,
+            params=pd.Series(self.params, names, copy=True),
+            real=self.real.copy(),
+            llf=self._llf,
+            nobs=self.likelihood.nobs,
+            n_params=self._structure.rank,
+            deviance=2 * (self.likelihood.saturated() - self._llf),
+            converged=self._converged and self._wald.is_maximum,
+            _covariance=pd.DataFrame(self._wald.covariance(), names, names),
+            _source=self,
+        )
+
+    def predict(self, newdata: Any) -> pd.DataFrame:
+        design, source, asked = at_values(self.design, newdata)
+        table = self._wald.table(design, self._structure.status[source], self._idle[source])
+        table = table[asked].reset_index(drop=True)
+        return table.drop(columns=[key for key in design.keys if table[key].isna().all()])
+
+    def refit(self, counts: Floats) -> tuple[Floats, Bools, Bools]:
+        """For each resample: the coefficients, which rows it can estimate, and if the fit worked."""
+        params, converged = self._optimiser.refit(counts)
+        known = self.real["status"].isin(["ok", "boundary", "fixed"]).to_numpy()
+        estimable = self._structure.estimable_in(counts) & known
+        return params, estimable, converged & self.likelihood.has_recaptures(counts)
+
+    def bootstrap(self, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any) -> Bootstrap:
+        return bootstrap(self, fit, n, seed, by, jobs)

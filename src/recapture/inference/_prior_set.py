@@ -1,0 +1,165 @@
+"""From the user's priors and the defaults to one density on a model's coordinates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import as_list, one_of
+from recapture._errors import ModelError
+from recapture._types import Bools
+from recapture.design._coordinates import Block, Coordinates
+from recapture.design._design import Design
+from recapture.design._links import LOGIT, MLOGIT
+from recapture.design._standardise import standardiser
+from recapture.inference._prior_terms import BETA, DIRICHLET, NORMAL, terms
+from recapture.inference._priors import Beta, Normal, Prior
+from recapture.results._text import row_labels
+
+
+class PriorSet:
+    """One term for each coordinate, in the same order.
+
+    Attributes:
+        coordinates: Those in which the posterior is sampled.
+        terms: The compiled density.
+        table: The priors in words.
+    """
+
+    def __init__(self, design: Design, priors: Any) -> None:
+        self._design = design
+        given = _given(design, priors)
+        normal = [p.parameter for p in given if isinstance(p.distribution, Normal)]
+        owners = design.keys["parameter"].to_numpy()[(design.matrix != 0).argmax(axis=0)]
+        owner = dict(zip(design.names, owners, strict=True))
+        self.coordinates = Coordinates(
+            design, LOGIT, sampling=True, shared=[owner.get(name, name) for name in normal]
+        )
+        k = len(self.coordinates)
+        self._matrix, self._offset = np.eye(k), np.zeros(k)
+        self._kind, self._shape = np.full(k, BETA), np.ones((k, 3))
+        self._lines: list[tuple[str, str, str]] = []
+        for block in self.coordinates.blocks:
+            own = [p for p in given if owner.get(p.parameter, p.parameter) in block.parameters]
+            given = [prior for prior in given if prior not in own]
+            if block.place is None:
+                self._on_coefficients(block, own, owners)
+            else:
+                self._on_probabilities(block, own)
+        if given:
+            raise ModelError(f"{given[0]!r} has nothing to apply to: that parameter is fixed.")
+        self.terms = terms(self._matrix, self._offset, self._kind, self._shape)
+        self.table = pd.DataFrame(self._lines, columns=["parameter", "prior", "on"])
+
+    def _on_probabilities(self, block: Block, priors: list[Prior]) -> None:
+        design, coordinate = self._design, self.coordinates.coordinate
+        in_set = block.rows & (design.link == MLOGIT)
+        self._kind[coordinate[in_set]] = DIRICHLET
+        for number in np.unique(design.share[in_set]):
+            members = coordinate[in_set & (design.share == number)]
+            self._shape[members, 0] = members[0]
+        source: Any = np.where(in_set, "Dirichlet(1)", "Uniform(0, 1)").astype(object)
+        for prior in priors:
+            assert isinstance(prior.distribution, Beta)
+            rows = self._picked(prior)
+            if (rows & in_set).any():
+                raise ModelError(f"{prior!r}: an mlogit set takes Dirichlet(1) or rc.Normal.")
+            self._shape[coordinate[rows], :2] = prior.distribution.a, prior.distribution.b
+            source[np.isin(coordinate, coordinate[rows])] = repr(prior.distribution)
+        labels = np.array(row_labels(design.keys), dtype=object)
+        for name in block.parameters:
+            rows = block.rows & (design.keys["parameter"] == name).to_numpy()
+            for text in dict.fromkeys(source[rows]):
+                chosen = rows & (source == text)
+                on = "each probability" if chosen.sum() == rows.sum() else ", ".join(labels[chosen])
+                self._lines.append((name, text, on + self._over(rows)))
+
+    def _over(self, rows: Bools) -> str:
+        length, unit = self._design.median_length[rows][0], self._design.plan.grid.scope.data.unit
+        return "" if length == 1 else f", over {length:g} {unit}s"
+
+    def _picked(self, prior: Prior) -> Bools:
+        """The free rows that a prior names. It must take each distinct probability whole."""
+        design, plan = self._design, self._design.plan
+        parameter, where = plan.grid.timeline.named(prior.parameter), dict(prior.where)
+        row = plan.pims[parameter.name][plan.grid.points]
+        by_index = np.isin(row + 1, as_list(where.pop("index"))) if "index" in where else True
+        chosen = plan.grid.pick(parameter, where, repr(prior)) & by_index & design.free[row]
+        coordinate = self.coordinates.coordinate[row]
+        if not chosen.any():
+            raise ModelError(f"{prior!r} picks no free cell. Remove it.")
+        if np.isin(coordinate[~chosen], coordinate[chosen]).any():
+            raise ModelError(
+                f"{prior!r} picks only part of the cells that share one probability. Let "
+                f"{parameter.name} vary in the formula as it does in the prior."
+            )
+        return np.isin(np.arange(len(design.keys)), row[chosen])
+
+    def _on_coefficients(self, block: Block, priors: list[Prior], owners: Any) -> None:
+        design, columns = self._design, block.columns
+        names = [design.names[j] for j in columns]
+        linear, centre, intercept = standardiser(design, block)
+        offset = -linear @ centre
+        shape = np.tile([0.0, 1.5, 1.0], (len(columns), 1))
+        lines = {
+            name: (name, repr(Normal()), "each standardised coefficient")
+            for name in block.parameters
+        }
+        self._kind[columns] = NORMAL
+        for prior in priors:
+            name, given = prior.parameter, prior.distribution
+            if prior.where:
+                raise ModelError(
+                    f"{prior!r} picks cells, but those of {name} share coefficients. Give a prior "
+                    f"to the whole parameter, or rc.Normal to one of: {', '.join(names)}."
+                )
+            if isinstance(given, Normal) and name in names:
+                j = names.index(name)
+                linear[j], offset[j], shape[j] = (
+                    np.eye(len(names))[j],
+                    0.0,
+                    (given.mean, given.sd, 1),
+                )
+                self._kind[columns[j]] = NORMAL
+                lines[name] = (name, repr(given), "this coefficient, as it is reported")
+            elif isinstance(given, Normal):
+                shape[owners[columns] == name, :2] = given.mean, given.sd
+                lines[name] = (name, repr(given), lines[name][2])
+            elif intercept is None or (design.link[block.rows] != LOGIT).any():
+                raise ModelError(
+                    f"{prior!r}: where cells share coefficients, a Beta prior needs an intercept "
+                    "and the logit link. Use rc.Normal."
+                )
+            else:
+                self._kind[columns[intercept]], offset[intercept] = BETA, 0.0
+                shape[intercept] = given.a, given.b, design.median_length[block.rows][0]
+                on = "the probability at the reference levels and mean covariates"
+                lines[names[intercept]] = (
+                    names[intercept],
+                    repr(given),
+                    on + self._over(block.rows),
+                )
+        square = np.ix_(columns, columns)
+        self._matrix[square] = linear @ self.coordinates.basis[square]
+        self._offset[columns] = offset + linear @ self.coordinates.origin[columns]
+        self._shape[columns] = shape
+        self._lines += lines.values()
+
+
+def _given(design: Design, priors: Any) -> list[Prior]:
+    """The user's priors, with the more specific ones last."""
+    if isinstance(priors, Mapping):
+        priors = [Prior(name, distribution) for name, distribution in priors.items()]
+    given = as_list(priors)
+    if not all(isinstance(prior, Prior) for prior in given):
+        raise ModelError(
+            'priors must be a dict such as {"phi": rc.Beta(6, 2.5)}, or a list of rc.Prior.'
+        )
+    parameters = list(design.plan.pims)
+    for prior in given:
+        named = design.names if isinstance(prior.distribution, Normal) else []
+        one_of(
+            prior.parameter, [*parameters, *named], f"subject for a {prior.distribution!r} prior:"
+        )
+    return sorted(given, key=lambda prior: bool(prior.where) or prior.parameter not in parameters)

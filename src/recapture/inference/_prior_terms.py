@@ -1,0 +1,76 @@
+"""The compiled prior: a sum of densities of linear functions of the coordinates.
+
+Each density includes the Jacobian to the coordinates, so that all samplers have one target.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recapture._compile import compiled
+from recapture._types import Floats, Ints
+from recapture.design._links import LOGIT, inverse, log_one_minus
+
+NORMAL = 0  # shape: mean, sd
+BETA = 1  # shape: a, b, power; the distribution of expit(term) ** power
+DIRICHLET = 2  # shape: the number of its set; flat on the set and its remainder
+
+
+class Terms(NamedTuple):
+    at: Ints  # (entry, 2): term, coordinate
+    weight: Floats  # (entry,)
+    offset: Floats  # (term,)
+    kind: Ints  # (term,)
+    shape: Floats  # (term, 3)
+
+
+def terms(matrix: Floats, offset: Floats, kind: Ints, shape: Floats) -> Terms:
+    return Terms(np.argwhere(matrix).copy(order="C"), matrix[matrix != 0], offset, kind, shape)
+
+
+def no_terms() -> Terms:
+    return terms(np.zeros((0, 0)), np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros((0, 3)))
+
+
+@compiled
+def log_prior(prior: Terms, position: Floats, gradient: Floats) -> float:
+    """Return the log density up to a constant, and add to `gradient` unless it is empty."""
+    n = len(prior.kind)
+    if n == 0:
+        return 0.0
+    value, slope, set_sum, set_size = np.zeros((4, n))
+    for e in range(len(prior.weight)):
+        value[prior.at[e, 0]] += prior.weight[e] * position[prior.at[e, 1]]
+    total = 0.0
+    for t in range(n):
+        x = value[t] + prior.offset[t]
+        a, b, power = prior.shape[t, 0], prior.shape[t, 1], prior.shape[t, 2]
+        if prior.kind[t] == NORMAL:
+            total -= 0.5 * ((x - a) / b) ** 2
+            slope[t] = (a - x) / (b * b)
+        elif prior.kind[t] == BETA:
+            log_value, log_rest, up, down = inverse(LOGIT, x)
+            total += a * power * log_value
+            slope[t] = a * power * up
+            if power == 1.0:
+                total += b * log_rest
+                slope[t] += b * down
+            else:
+                log_gone = log_one_minus(min(power * log_value, -1e-300))
+                total += (b - 1) * log_gone + log_rest
+                slope[t] += down - (b - 1) * power * up * math.exp(power * log_value - log_gone)
+        else:
+            total += x
+            set_sum[int(a)] += math.exp(x)
+            set_size[int(a)] += 1.0
+    for t in range(n):
+        if set_size[t] > 0.0:
+            total -= (set_size[t] + 1.0) * math.log1p(set_sum[t])
+        if prior.kind[t] == DIRICHLET:
+            s = int(prior.shape[t, 0])
+            slope[t] = 1.0 - (set_size[s] + 1.0) * math.exp(value[t]) / (1.0 + set_sum[s])
+    if len(gradient):
+        for e in range(len(prior.weight)):
+            gradient[prior.at[e, 1]] += prior.weight[e] * slope[prior.at[e, 0]]
+    return total

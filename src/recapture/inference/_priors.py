@@ -1,0 +1,98 @@
+"""The priors that a user can set."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from recapture._arguments import is_number
+from recapture._errors import ModelError
+
+
+@dataclass(frozen=True, repr=False)
+class Beta:
+    """A Beta(a, b) prior on a probability; for survival, on that over the median interval."""
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        if not all(is_number(x) and 0 < x < np.inf for x in (self.a, self.b)):
+            raise ModelError(f"Beta needs two positive numbers, not {self.a!r} and {self.b!r}.")
+
+    @property
+    def mean(self) -> float:
+        return self.a / (self.a + self.b)
+
+    @classmethod
+    def from_interval(cls, mean: float, lower: float, upper: float, level: float = 0.95) -> Self:
+        """The Beta with this mean that puts `level` of its mass in the interval (Dupuis 1995)."""
+        from scipy.optimize import brentq
+        from scipy.special import betainc
+
+        numbers = all(map(is_number, (mean, lower, upper, level)))
+        if not (numbers and 0 <= lower < mean < upper <= 1 and 0 < level < 1):
+            raise ModelError(
+                "from_interval takes a mean, then the limits, with 0 <= lower < mean < upper <= 1: "
+                f"not {mean!r}, {lower!r}, {upper!r} at level {level!r}."
+            )
+
+        def surplus(log_size: Any) -> Any:
+            a, b = mean * np.exp(log_size), (1 - mean) * np.exp(log_size)
+            return betainc(a, b, upper) - betainc(a, b, lower) - level
+
+        sizes = np.linspace(-5, 30, 351)
+        short = np.flatnonzero(surplus(sizes) < 0)
+        if not short.size or short[-1] == len(sizes) - 1:
+            raise ModelError(
+                f"No Beta with mean {mean:g} has just {level:.0%} of its mass from {lower:g} to "
+                f"{upper:g}. Change the interval, or give Beta(a, b) itself."
+            )
+        size = float(np.exp(brentq(surplus, sizes[short[-1]], sizes[short[-1] + 1])))
+        return cls(mean * size, (1 - mean) * size)
+
+    def __repr__(self) -> str:
+        return f"Beta({self.a:.4g}, {self.b:.4g})"
+
+
+@dataclass(frozen=True, repr=False)
+class Normal:
+    """A normal prior on a parameter's standardised coefficients, or on one named coefficient."""
+
+    mean: float = 0.0
+    sd: float = 1.5
+
+    def __post_init__(self) -> None:
+        if not all(is_number(x) and np.isfinite(x) for x in (self.mean, self.sd)) or self.sd <= 0:
+            raise ModelError(
+                f"Normal needs a mean and a positive sd, not {self.mean!r}, {self.sd!r}."
+            )
+
+    def __repr__(self) -> str:
+        return f"Normal({self.mean:g}, sd {self.sd:g})"
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A prior for some cells of a parameter, picked as `Fix` picks them.
+
+    `Prior("phi", Beta.from_interval(0.7, 0.4, 0.95), occasion=1)`. Where priors overlap, the one
+    that picks cells wins over one for the whole parameter, and otherwise the later one.
+    """
+
+    parameter: str
+    distribution: Beta | Normal
+    where: dict[str, Any]
+
+    def __init__(self, parameter: str, distribution: Beta | Normal, /, **where: Any) -> None:
+        if not isinstance(distribution, Beta | Normal):
+            raise ModelError(
+                f"The prior of {parameter} must be rc.Beta or rc.Normal, not {distribution!r}."
+            )
+        object.__setattr__(self, "parameter", parameter)
+        object.__setattr__(self, "distribution", distribution)
+        object.__setattr__(self, "where", where)
+
+    def __repr__(self) -> str:
+        picks = "".join(f", {name}={value!r}" for name, value in self.where.items())
+        return f"Prior({self.parameter!r}, {self.distribution!r}{picks})"

@@ -1,0 +1,197 @@
+"""Running a sampler until it has converged, and summing up its draws."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import one_of, whole_number
+from recapture._errors import ConvergenceWarning, EstimationWarning, ModelError, warn
+from recapture._types import Floats
+from recapture.design._coordinates import Coordinates
+from recapture.inference._diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics, diagnose
+from recapture.inference._emcee import Emcee
+from recapture.inference._gibbs import Gibbs
+from recapture.inference._likelihood import Likelihood
+from recapture.inference._parallel import settled_seed, task
+from recapture.inference._prior_set import PriorSet
+from recapture.inference._sampler import Problem, Sampler
+from recapture.inference._structure import Structure
+from recapture.results._posterior import Posterior
+from recapture.results._text import named_rows, row_labels
+
+_SAMPLERS: dict[str, Callable[[Problem, int | None, int, Any], Sampler]] = {
+    "gibbs": Gibbs,
+    "emcee": Emcee,
+}
+# Limits count evaluations of a cell, not seconds, so that a seed gives the same run anywhere.
+_LIGHT_WORK = 1e8  # a few seconds: up to here a run goes on for the sake of a larger ESS
+_MOST_WORK = 1e10  # a few minutes
+_MOST_DOUBLINGS = 7
+_GOOD_ESS = 4000
+
+
+def sample(
+    model: Any,
+    likelihood: Likelihood,
+    method: Any,
+    *,
+    draws: Any,
+    warmup: Any,
+    chains: Any,
+    priors: Any,
+    seed: Any,
+    jobs: Any,
+) -> Posterior:
+    method = one_of("gibbs" if method is None else method, _SAMPLERS, "sampler")
+    draws = None if draws is None else whole_number(draws, "draws", 4)
+    warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
+    chains = None if chains is None else whole_number(chains, "chains", 1)
+    seed = settled_seed(seed)
+    likelihood.check()
+    design = likelihood.design
+    if not design.names:
+        raise ModelError("Every parameter is fixed, so there is nothing to sample.")
+    prior_set = PriorSet(design, priors)
+    problem = Problem(likelihood, prior_set)
+    sampler = _SAMPLERS[method](problem, chains, seed, jobs)
+    watch = _Watch(prior_set.coordinates)
+
+    affordable = int(_LIGHT_WORK / sampler.cost / sampler.thin)
+    warmup = int(np.clip(affordable // 2, 200, 500)) if warmup is None else warmup
+    with task(f"Warm-up ({method})", warmup) as advance:
+        if first := warmup * 2 // 3:
+            positions = sampler.run(first, sampler.thin, advance)
+            sampler.adapt(problem.proposal.refined(positions[:, first // 3 :]))
+        if warmup > first:
+            sampler.run(warmup - first, sampler.thin, advance)
+    length = draws or int(np.clip(affordable, 250, sampler.enough))
+    positions, thin, checks = _run(sampler, method, length, watch, extend=draws is None)
+
+    params = prior_set.coordinates.params(positions)
+    reals = watch.reals(params)
+    status = Structure(likelihood).status
+    flat = reals.reshape(-1, len(status))
+    lower, median, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
+    real = design.keys.assign(
+        mean=np.where(design.free, flat.mean(axis=0), design.constant),
+        sd=np.where(design.free, flat.std(axis=0, ddof=1), 0.0),
+        median=median,
+        lower=lower,
+        upper=upper,
+        ess=watch.by_row(checks.ess),
+        r_hat=watch.by_row(checks.r_hat),
+        status=status,
+    )
+    doubts = _doubts(real)
+    warn(doubts, EstimationWarning)
+    if not checks.converged:
+        doubts.append(_too_short(checks, watch.labels, positions.shape[1] * thin, draws is None))
+        warn(doubts[-1:], ConvergenceWarning)
+    return Posterior(
+        model=model,
+        method=method,
+        real=real,
+        params=pd.Series(params.mean(axis=(0, 1)), design.names),
+        priors=prior_set.table,
+        converged=checks.converged,
+        chains=sampler.n_chains,
+        draws=positions.shape[1],
+        warmup=warmup,
+        thin=thin,
+        seed=seed,
+        notes=tuple(doubts),
+        _params=params,
+        _reals=reals,
+        _coefficients=watch.coefficient_table(params, checks),
+    )
+
+
+def _run(
+    sampler: Sampler, method: str, length: int, watch: "_Watch", *, extend: bool
+) -> tuple[Floats, int, Diagnostics]:
+    """Run `length` draws, and with `extend` double the run until it is long enough."""
+    thin, pieces = sampler.thin, []
+    for _ in range(_MOST_DOUBLINGS + 1):
+        with task(f"Sampling ({method})", length) as advance:
+            pieces.append(sampler.run(length, thin, advance))
+        positions = np.concatenate(pieces, axis=1)
+        if len(pieces) > 1 and positions.shape[1] > 2 * sampler.enough:
+            positions, thin = positions[:, 1::2], 2 * thin
+        pieces, length = [positions], positions.shape[1]
+        checks = watch.diagnose(positions)
+        work = 2 * length * thin * sampler.cost  # that of the whole run, if it is doubled
+        finished = checks.converged and (checks.ess.min() >= _GOOD_ESS or work > _LIGHT_WORK)
+        if finished or not extend or work > _MOST_WORK:
+            break
+    return positions, thin, checks
+
+
+class _Watch:
+    """The quantities whose convergence is checked: distinct probabilities, shared coefficients."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._coordinates, self._design = coordinates, coordinates.design
+        design = self._design
+        table = np.column_stack(
+            [design.expanded(np.arange(len(design.keys))).toarray(), design.link, design.share]
+        )
+        self._moving = design.free & (table[:, :-2].any(axis=1) | (design.share >= 0))
+        _, first, self._place = np.unique(
+            table[self._moving], axis=0, return_index=True, return_inverse=True
+        )
+        self._rows = np.flatnonzero(self._moving)[first]
+        self._shared = np.flatnonzero(~coordinates.own)
+        self.labels = [
+            *row_labels(design.keys.iloc[self._rows]),
+            *(design.names[j] for j in self._shared),
+        ]
+
+    def reals(self, params: Floats) -> Floats:
+        log_reals = self._design.log_reals(params.reshape(-1, params.shape[-1]))
+        return np.exp(log_reals).reshape(*params.shape[:2], -1)
+
+    def diagnose(self, positions: Floats) -> Diagnostics:
+        params = self._coordinates.params(positions)
+        return diagnose(np.dstack([self.reals(params)[..., self._rows], params[..., self._shared]]))
+
+    def by_row(self, values: Floats) -> Floats:
+        result = np.full(len(self._moving), np.nan)
+        result[self._moving] = values[self._place.ravel()]
+        return result
+
+    def coefficient_table(self, params: Floats, checks: Diagnostics) -> pd.DataFrame:
+        flat = params.reshape(-1, params.shape[-1])[:, self._shared]
+        lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
+        columns = {
+            "mean": flat.mean(axis=0),
+            "sd": flat.std(axis=0, ddof=1),
+            "lower": lower,
+            "upper": upper,
+        }
+        columns |= {"ess": checks.ess[len(self._rows) :], "r_hat": checks.r_hat[len(self._rows) :]}
+        return pd.DataFrame(columns, pd.Index(self.labels[len(self._rows) :], name="coefficient"))
+
+
+def _doubts(real: pd.DataFrame) -> list[str]:
+    says = {
+        "confounded": "The data identify these only in combination, so their split comes from the prior",
+        "unidentified": "No data bear on these, so their posterior is their prior",
+    }
+    return [f"{text}: {names}." for key, text in says.items() if (names := named_rows(real, key))]
+
+
+def _too_short(checks: Diagnostics, labels: list[str], iterations: int, at_limit: bool) -> str:
+    slow, apart = int(checks.ess.argmin()), int(checks.r_hat.argmax())
+    return (
+        f"The chains are too short to have converged: ESS is {checks.ess[slow]:.0f} for "
+        f"{labels[slow]} (at least {LEAST_ESS} is needed) and R-hat is {checks.r_hat[apart]:.3f} "
+        f"for {labels[apart]} (at most {MOST_R_HAT}). "
+        + (
+            f"The run stopped at its limit of {iterations:,} iterations a chain. Ask for more "
+            "draws, try the other sampler, or simplify the model."
+            if at_limit
+            else "Ask for more draws, or leave draws out to run until they converge."
+        )
+    )

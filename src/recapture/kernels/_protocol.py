@@ -1,0 +1,48 @@
+"""How compiled engines call a model's kernels without knowing the model.
+
+A model describes its data by a named tuple of arrays, its *tables*, and by `counts`, a flat array
+that is linear in the numbers of animals. The tuple's class has one method for each function here,
+and Numba picks the method when it compiles an engine for that class. These names can be called
+from compiled code only.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from recapture._types import Floats
+from recapture.design._layout import Cells
+
+
+def loglike(tables: Any, counts: Floats, cells: Cells) -> float:
+    """Return the marginal log-likelihood, and add its derivatives to the cells' weights."""
+    raise NotImplementedError
+
+
+def impute(tables: Any, counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
+    """Draw the hidden states, and add each cell's successes and failures to its weights."""
+    raise NotImplementedError
+
+
+def probe(tables: Any, counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
+    """Add the derivatives of a random sum of log-probabilities of what could have been seen."""
+    raise NotImplementedError
+
+
+@overload(loglike)
+def _loglike(tables, counts, cells):  # type: ignore[no-untyped-def]
+    kernel = tables.instance_class.loglike
+    return lambda tables, counts, cells: kernel(tables, counts, cells)
+
+
+@overload(impute)
+def _impute(tables, counts, cells, rng):  # type: ignore[no-untyped-def]
+    kernel = tables.instance_class.impute
+    return lambda tables, counts, cells, rng: kernel(tables, counts, cells, rng)
+
+
+@overload(probe)
+def _probe(tables, counts, cells, rng):  # type: ignore[no-untyped-def]
+    kernel = tables.instance_class.probe
+    return lambda tables, counts, cells, rng: kernel(tables, counts, cells, rng)

@@ -1,0 +1,67 @@
+"""Survival: the Cormack-Jolly-Seber model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from recapture.data._histories import Histories
+from recapture.design._fix import Fix
+from recapture.design._grid import Timeline
+from recapture.design._plan import Plan
+from recapture.models._model import Model
+from recapture.models._releases import Releases, timeline
+
+
+class CJS(Model):
+    """Apparent survival and recapture, given each animal's first capture (Lebreton et al. 1992).
+
+    An animal present on occasion t stays until t + 1 with probability `phi[t] ** L`, where L is
+    the length of the interval, and is then caught with probability `p[t + 1]`. Whether it is
+    present is hidden, and summed over. Death and leaving for good are not told apart. Marks are
+    assumed to be kept and read correctly, and animals with the same covariates to be alike and
+    independent.
+
+    Args:
+        data: The histories.
+        phi: The formula for survival per unit of time.
+        p: The formula for capture.
+        occasions: Covariates with one row an occasion. An interval takes the row that starts it.
+        links: By parameter: logit (the default), sin, log, identity, loglog, cloglog or mlogit.
+        fixed: Cells to hold at a value, such as `[rc.Fix("p", 1.0, occasion=7)]`.
+        age_bins: By parameter, the edges of the classes of `age`: `{"phi": [0, 1, 7]}`.
+        initial_age: The age at marking: a number, or a column of the data.
+
+    Example:
+        >>> import pandas as pd, recapture as rc
+        >>> table = pd.DataFrame({"ch": ["111", "110", "101", "100"], "freq": [16, 24, 4, 56]})
+        >>> rc.CJS(rc.read(table)).fit().real["estimate"].round(3).tolist()
+        [0.5, 0.8]
+    """
+
+    def __init__(
+        self,
+        data: Histories,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        *,
+        occasions: Any = None,
+        links: Mapping[str, str] | str | None = None,
+        fixed: Sequence[Fix] | None = None,
+        age_bins: Mapping[str, Sequence[float]] | None = None,
+        initial_age: float | str = 0,
+    ) -> None:
+        super().__init__(
+            data, {"phi": phi, "p": p}, occasions,
+            links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
+        )  # fmt: skip
+
+    @staticmethod
+    def _timeline(data: Histories) -> Timeline:
+        return timeline(data, "phi", "p", backward=False)
+
+    @staticmethod
+    def _bind(plan: Plan) -> Releases:
+        data = plan.grid.scope.data
+        lost_early = (data._freq < 0) & ~data._caught[:, -1]
+        return Releases(
+            plan, nobs=int(data._weights @ (data._caught[:, :-1].sum(axis=1) - lost_early))
+        )

@@ -1,0 +1,65 @@
+"""Seniority: the Cormack-Jolly-Seber model run backward in time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from recapture.data._histories import Histories
+from recapture.design._fix import Fix
+from recapture.design._grid import Timeline
+from recapture.design._plan import Plan
+from recapture.models._model import Model
+from recapture.models._releases import Releases, timeline
+
+
+class Seniority(Model):
+    """Whether animals were there before, given each one's last capture (Pradel 1996).
+
+    An animal present on occasion t was present on t - 1 with probability `gamma[t] ** L`, where L
+    is the length of the interval, and was then caught with probability `r[t - 1]`. Marked and
+    unmarked animals are assumed to be caught alike. A loss on capture is an ordinary animal here.
+
+    Results are labelled in forward time, and `Time` runs forward. `age` is the time back from the
+    last capture, `cohort` is the occasion of that capture, and `td` is capture on the occasion
+    after. `gamma` takes the covariates of the occasion that starts its interval.
+
+    Args:
+        data: The histories, in forward time.
+        gamma: The formula for seniority per unit of time.
+        r: The formula for capture.
+        occasions, links, fixed, age_bins, initial_age: As for `CJS`.
+
+    Example:
+        >>> import pandas as pd, recapture as rc
+        >>> table = pd.DataFrame({"ch": ["111", "011", "101", "001"], "freq": [16, 24, 4, 56]})
+        >>> rc.Seniority(rc.read(table)).fit().real["estimate"].round(3).tolist()
+        [0.5, 0.8]
+    """
+
+    def __init__(
+        self,
+        data: Histories,
+        gamma: str = "~ 1",
+        r: str = "~ 1",
+        *,
+        occasions: Any = None,
+        links: Mapping[str, str] | str | None = None,
+        fixed: Sequence[Fix] | None = None,
+        age_bins: Mapping[str, Sequence[float]] | None = None,
+        initial_age: float | str = 0,
+    ) -> None:
+        super().__init__(
+            data, {"gamma": gamma, "r": r}, occasions,
+            links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
+        )  # fmt: skip
+
+    @staticmethod
+    def _timeline(data: Histories) -> Timeline:
+        return timeline(data, "gamma", "r", backward=True)
+
+    @staticmethod
+    def _bind(plan: Plan) -> Releases:
+        # MARK's sample size: all captures less the losses, and not the releases in reverse.
+        data = plan.grid.scope.data
+        return Releases(
+            plan, nobs=int(data._weights @ (data._caught.sum(axis=1) - (data._freq < 0)))
+        )

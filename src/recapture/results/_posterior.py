@@ -1,0 +1,83 @@
+"""Draws from a posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from recapture._types import Floats
+from recapture.results import _text
+from recapture.results._subject import Subject, heading, per_unit
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """What `model.sample()` found.
+
+    Attributes:
+        model: The model that was sampled.
+        method: The sampler.
+        real: The rows and keys of a fit's `real`, with `mean`, `sd`, `median`, a central 95%
+            interval, `ess`, `r_hat` and `status`.
+        params: The posterior means of the coefficients.
+        priors: The priors in force, in words.
+        converged: Whether every R-hat is at most 1.01 and every ESS at least 400.
+        chains: The number of chains; for emcee, of walkers.
+        draws: The draws kept of each chain.
+        warmup: The draws run and thrown away before them.
+        thin: The iterations run for each draw kept.
+        seed: The seed that repeats the run.
+        notes: Every doubt about the result.
+    """
+
+    model: Subject
+    method: str
+    real: pd.DataFrame
+    params: pd.Series
+    priors: pd.DataFrame
+    converged: bool
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+    notes: tuple[str, ...]
+    _params: Floats  # (chain, draw, coefficient)
+    _reals: Floats  # (chain, draw, row)
+    _coefficients: pd.DataFrame  # a summary of those that are more than one probability's
+
+    def to_arviz(self) -> Any:
+        """The draws in ArviZ's container: a variable for each parameter, and `coefficients`."""
+        import arviz
+
+        variables = {"coefficients": self._params}
+        labels = {"coefficients": list(self.params.index)}
+        for name, rows in self.real[self.real["status"] != "fixed"].groupby(
+            "parameter", sort=False
+        ):
+            variables[name] = self._reals[..., rows.index]
+            labels[name] = _text.row_labels(rows[_text.key_names(rows)])
+        layout = {
+            "coords": {f"{name}_label": names for name, names in labels.items()},
+            "dims": {name: [f"{name}_label"] for name in labels},
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=variables, **layout)
+        return arviz.from_dict({"posterior": variables}, **layout)
+
+    def summary(self) -> _text.Summary:
+        run = f"{self.method} ({self.chains} chains of {self.draws:,} draws, seed {self.seed})"
+        return _text.summary(
+            heading(self.model, run),
+            _text.estimates(
+                self.real, f"Real parameters, with 95% intervals{per_unit(self.model)}"
+            ),
+            _text.estimates(self._coefficients.reset_index(), "Coefficients, on the link scale"),
+            _text.table(self.priors, {}, "Priors"),
+            notes=[*self.model.notes, *self.notes],
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Posterior of {self.model.name}: {self.method}, {self.chains} x {self.draws:,} draws>"
+        )

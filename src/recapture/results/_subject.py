@@ -1,0 +1,29 @@
+"""What a result needs to know of its model."""
+
+from typing import Protocol
+
+from recapture.data._histories import Histories
+
+
+class Subject(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def data(self) -> Histories: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+
+def heading(model: Subject, method: str) -> str:
+    return f"{type(model).__name__} {model.name}, by {method}\n{model.data!r}"
+
+
+def per_unit(model: Subject) -> str:
+    """A reminder for data in which one unit of time is not simply one interval."""
+    data = model.data
+    if (data.intervals == 1).all():
+        return ""
+    unit = "unit of time" if data.unit == "occasion" else data.unit
+    return f" (survival and seniority are per {unit})"

@@ -1,0 +1,88 @@
+"""Results as plain text."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import listed
+
+_VALUES = ("estimate", "mean", "method")  # the columns at which the keys of a table end
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def summary(*sections: str, notes: Iterable[str] = ()) -> Summary:
+    bullets = "\n".join(paragraph(note, "- ") for note in notes)
+    parts = [*sections, f"Notes\n{bullets}" if bullets else ""]
+    return Summary("\n\n".join(part for part in parts if part))
+
+
+def paragraph(text: str, bullet: str = "") -> str:
+    return textwrap.fill(
+        text, 96, initial_indent=bullet, subsequent_indent=" " * len(bullet), break_on_hyphens=False
+    )
+
+
+def key_names(table: pd.DataFrame) -> list[str]:
+    """The columns that say which parameter a row is."""
+    return list(table.columns[: min(table.columns.get_loc(n) for n in _VALUES if n in table)])
+
+
+def shown(value: Any, decimals: int | None = None) -> str:
+    """A missing number is blank."""
+    if pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if decimals is None:
+        return f"{value:.6g}"
+    return (
+        f"{value:.2e}"
+        if 0 < abs(value) < 10.0**-decimals / 2 and decimals > 3
+        else f"{value:.{decimals}f}"
+    )
+
+
+def table(frame: pd.DataFrame, decimals: Mapping[str, int], title: str = "") -> str:
+    """Align numbers right and text left. Columns without a value are left out."""
+    columns = []
+    for name, values in frame.items():
+        cells = [shown(value, decimals.get(str(name))) for value in values]
+        if any(cells):
+            width = max(map(len, [str(name), *cells]))
+            align = str.rjust if values.dtype.kind in "iuf" else str.ljust
+            columns.append([align(cell, width) for cell in [str(name), *cells]])
+    lines = ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+    return "\n".join([title] * bool(title) + lines) if len(frame) else ""
+
+
+def estimates(frame: pd.DataFrame, title: str) -> str:
+    """A table of real parameters or coefficients."""
+    decimals = dict.fromkeys(["estimate", "se", "mean", "sd", "median", "lower", "upper"], 4)
+    return table(frame, decimals | {"ess": 0, "r_hat": 3}, title)
+
+
+def row_labels(keys: pd.DataFrame) -> list[str]:
+    """Name each row by its keys: `phi[sex=Male, occasion=6]`."""
+    labels = []
+    for row in keys.to_dict("records"):
+        name = row.pop("parameter")
+        inside = ", ".join(f"{key}={shown(value)}" for key, value in row.items() if pd.notna(value))
+        labels.append(f"{name}[{inside}]" if inside else name)
+    return labels
+
+
+def named_rows(real: pd.DataFrame, status: str) -> str:
+    return listed(row_labels(real.loc[real["status"] == status, key_names(real)]))
