@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import recapture as rc
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None,
     suppress_health_check=[HealthCheck.too_slow],
@@ -17,3 +19,23 @@ def reference():
     if not folder.is_dir():
         pytest.skip("the reference data are not in ../shared/reference")
     return folder
+
+
+@pytest.fixture(scope="session")
+def dippers(reference):
+    return rc.read(reference / "data" / "dipper.csv")
+
+
+@pytest.fixture(scope="session")
+def example():
+    """The project's own simulated ringing file."""
+    return Path(__file__).parents[1] / "examples" / "simulated-ringing.csv"
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, name="data.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write

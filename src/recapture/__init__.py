@@ -19,37 +19,35 @@ from recapture._errors import (
 )
 
 if TYPE_CHECKING:
+    from recapture.analysis._compare import compare
+    from recapture.analysis._select import select
+    from recapture.analysis._stopover import stopover
     from recapture.data._histories import Histories
     from recapture.data._read import read
     from recapture.design._fix import Fix
+    from recapture.inference._priors import Beta, Normal, Prior
     from recapture.models._cjs import CJS
     from recapture.models._seniority import Seniority
-    from recapture.inference._priors import Beta
-    from recapture.inference._priors import Normal
-    from recapture.inference._priors import Prior
-    from recapture.results._fit import Fit
-    from recapture.results._bootstrap import Bootstrap
-    from recapture.results._posterior import Posterior
-    from recapture.analysis._select import select
-    from recapture.analysis._select import Selection
-    from recapture.analysis._compare import compare
-    from recapture.analysis._compare import Comparison
-    from recapture.analysis._stopover import stopover
-    from recapture.results._stopover import Stopover
     from recapture.report._progress import progress
+    from recapture.results._bootstrap import Bootstrap
+    from recapture.results._comparison import Comparison
+    from recapture.results._fit import Fit
+    from recapture.results._posterior import Posterior
+    from recapture.results._selection import Selection
+    from recapture.results._stopover import Stopover
 
 _HOMES = {
     "Beta": "inference._priors",
     "Bootstrap": "results._bootstrap",
     "CJS": "models._cjs",
-    "Comparison": "analysis._compare",
+    "Comparison": "results._comparison",
     "Fit": "results._fit",
     "Fix": "design._fix",
     "Histories": "data._histories",
     "Normal": "inference._priors",
     "Posterior": "results._posterior",
     "Prior": "inference._priors",
-    "Selection": "analysis._select",
+    "Selection": "results._selection",
     "Seniority": "models._seniority",
     "Stopover": "results._stopover",
     "compare": "analysis._compare",
@@ -60,9 +58,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "CJS",
     "Beta",
     "Bootstrap",
-    "CJS",
     "Comparison",
     "ConvergenceWarning",
     "DataError",

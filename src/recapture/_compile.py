@@ -25,4 +25,5 @@ def compiled(function: _Function) -> _Function:
     copy of a kernel from another file. A digest of all compiled sources in the name prevents it.
     """
     function.__qualname__ += f"_{_DIGEST}"
-    return cast("_Function", njit(cache=True, nogil=True, error_model="numpy")(function))
+    decorate = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast("_Function", decorate(function))

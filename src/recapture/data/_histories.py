@@ -104,7 +104,7 @@ class Histories:
             data = replace(data, **_subset.of_rows(data, _subset.matching(data, values)))
         if occasions is not None:
             data = replace(data, **_subset.of_occasions(data, occasions))
-            data = replace(data, **_subset.of_rows(data, data._caught.any(axis=1)))
+            data = replace(data, **_subset.of_rows(data, np.asarray(data._caught.any(axis=1))))
         return data
 
     def reverse(self) -> Self:

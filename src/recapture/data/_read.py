@@ -84,6 +84,11 @@ def read(
     return data
 
 
+def read_occasions(path: Path) -> pd.DataFrame:
+    """Read a table of covariates with one row an occasion."""
+    return _cells.covariates(_cells.from_text(_text.load(path)), [], None)
+
+
 def _record_columns(
     table: pd.DataFrame, animal: str | None, date: str | None, occasion_columns: Any
 ) -> tuple[str, str] | None:

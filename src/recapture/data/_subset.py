@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,3 +89,21 @@ def _positions(data: Histories, occasions: Iterable[int]) -> Ints:
             f"There is no occasion {max(numbers)}: the data have 1 to {data.n_occasions}."
         )
     return np.array(sorted(numbers)) - 1
+
+
+def trimmed(data: Histories) -> tuple[Histories, Ints, list[str]]:
+    """Leave out empty occasions at either end. The others keep their numbers.
+
+    Also returns which were kept, and a note if any were not.
+    """
+    busy = np.flatnonzero(data._caught.any(axis=0))
+    kept = np.arange(busy[0], busy[-1] + 1)
+    if len(kept) == data.n_occasions or len(kept) < 2:
+        return data, np.arange(data.n_occasions), []
+    numbers = data._numbers[kept]
+    fields = {"_covariates": data._covariates, "_first_number": int(numbers[0])}
+    note = (
+        f"Trimmed to occasions {numbers[0]} to {numbers[-1]}, because the empty ones at the ends "
+        f"had no captures: {listed(np.setdiff1d(data._numbers, numbers))}."
+    )
+    return replace(data, **(of_occasions(data, kept + 1) | fields)), kept, [note]

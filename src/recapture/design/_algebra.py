@@ -19,7 +19,7 @@ def slices(matrix: Any) -> Iterator[Floats]:
 
 def triangle(matrix: Any) -> Floats:
     """R of the QR decomposition: a small matrix whose columns have the same lengths and angles."""
-    result = np.zeros((0, matrix.shape[1]))
+    result: Any = np.zeros((0, matrix.shape[1]))
     for dense in slices(matrix):
         result = np.linalg.qr(np.vstack([result, dense]), mode="r")
     return result

@@ -41,12 +41,12 @@ def build(plan: Plan, needs: Needs) -> tuple[Design, Ints]:
     personal |= np.isin(share, share[personal & (share >= 0)])
     wanted = Needs(needs.row, np.where(personal[needs.row], needs.animal, -1), needs.length)
     rows = Needs(np.arange(n_rows), np.full(n_rows, -1), np.ones(n_rows))
-    everything = Needs(
-        *map(np.concatenate, zip(rows, wanted, _set_mates(wanted, share), strict=True))
-    )
-    extra = (everything.animal >= 0) | (everything.length != 1)
-    cell, first = distinct([extra, *everything], len(extra))
-    row, animal, length = (array[first] for array in everything)
+    mates = _set_mates(wanted, share)
+    row = np.concatenate([rows.row, wanted.row, mates.row])
+    animal = np.concatenate([rows.animal, wanted.animal, mates.animal])
+    length = np.concatenate([rows.length, wanted.length, mates.length])
+    cell, first = distinct([(animal >= 0) | (length != 1), row, animal, length], len(row))
+    row, animal, length = row[first], animal[first], length[first]
 
     z = np.zeros((len(row), 1 + max(part.typical.shape[1] for part in parts)))
     z[:, 0] = 1.0

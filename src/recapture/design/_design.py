@@ -77,7 +77,7 @@ class Design:
             members,
         ]
         # Numba compiles anew for each memory order, and for read-only arrays.
-        return Layout(*(np.require(array, requirements="CW") for array in arrays))
+        return Layout(*(np.require(array, requirements=["C", "W"]) for array in arrays))
 
     @cached_property
     def rows_only(self) -> Design:
@@ -112,7 +112,7 @@ class Design:
     def describing(self, rows: Bools) -> Ints:
         """The cells that show all that the free ones among `rows` can be."""
         cells = np.flatnonzero((rows & self.free)[self.row])
-        return cells[(cells < len(rows)) | self.slots.any(axis=1)[self.row[cells]]]
+        return cells[(cells < len(rows)) | np.asarray(self.slots.any(axis=1))[self.row[cells]]]
 
     def directions(self, params: Floats) -> Floats:
         """The change of coefficients that moves each real parameter: (row, coefficient).

@@ -13,8 +13,12 @@ from recapture._arguments import suggest
 from recapture._errors import ModelError
 
 _TOKEN = re.compile(
-    r"""`(?P<quoted>[^`]+)` | (?P<text>"[^"]*"|'[^']*') | (?P<number>\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)
-    | (?P<name>[^\W\d][\w.]*)(?P<call>\s*(?:\(|=(?!=)))? | (?P<sign>%in%|[-+*/:^()~,<>=!|\s]) | .""",
+    r"""`(?P<quoted>[^`]+)`
+    | (?P<text>"[^"]*"|'[^']*')
+    | (?P<number>\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)
+    | (?P<name>[^\W\d][\w.]*)(?P<call>\s*(?:\(|=(?!=)))?
+    | (?P<sign>%in%|[-+*/:^()~,<>=!|\s])
+    | .""",
     re.VERBOSE | re.DOTALL,
 )
 _AS_FACTOR = ("C", "factor", "as_factor")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from recapture._arguments import is_number
+from recapture._arguments import as_list, is_number
 from recapture._errors import ModelError
 
 
@@ -34,3 +34,10 @@ def probability(value: Any, what: str) -> float:
     if not is_number(value) or not 0 <= value <= 1:
         raise ModelError(f"{what} must be a probability from 0 to 1, not {value!r}.")
     return float(value)
+
+
+def fixes_of(fixed: Any) -> list[Fix]:
+    fixes = as_list(fixed)
+    if not all(isinstance(fix, Fix) for fix in fixes):
+        raise ModelError('fixed must be a list such as [rc.Fix("p", 1.0, occasion=7)].')
+    return fixes

@@ -22,6 +22,12 @@ _MOST_COLUMNS = 5_000
 _MOST_ENTRIES = 200_000_000
 
 
+def short(text: str) -> str:
+    """A formula as the names of models show it: `time`, or `.` for a constant."""
+    text = " ".join(text.strip().removeprefix("~").split())
+    return "." if text == "1" else text
+
+
 class Formula:
     """A parsed formula, with its names resolved.
 
@@ -56,12 +62,6 @@ class Formula:
                     scope.check_factor(variable)
                 else:
                     self.individual.append(variable)
-
-    @property
-    def short(self) -> str:
-        """The formula as model names show it: `time`, or `.` for a constant."""
-        text = " ".join(self.text.strip().removeprefix("~").split())
-        return "." if text in ("1", ".") else text
 
     def is_factor(self, expression: Expression) -> bool:
         named = expression.is_name and self.variables[expression.names[0]].is_factor

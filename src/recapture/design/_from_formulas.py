@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, is_number, one_of
+from recapture._arguments import is_number, one_of
 from recapture._arrays import distinct
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats, Ints
-from recapture.design._fix import Fix
-from recapture.design._formula import Columns, Formula
+from recapture.design._fix import Fix, fixes_of
+from recapture.design._formula import Columns, Formula, short
 from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
 from recapture.design._links import CODES, FIXED, MLOGIT
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
@@ -33,9 +33,7 @@ def from_formulas(
 ) -> Plan:
     """Give each parameter the rows and columns that its formula and its fixed cells call for."""
     formulas = {name: Formula(text, name, scope) for name, text in texts.items()}
-    fixes = as_list(fixed)
-    if not all(isinstance(fix, Fix) for fix in fixes):
-        raise ModelError('fixed must be a list such as [rc.Fix("p", 1.0, occasion=7)].')
+    fixes = fixes_of(fixed)
     if isinstance(links, str):
         links = dict.fromkeys(formulas, links)
     for option, value in (("links", links), ("age_bins", age_bins)):
@@ -67,7 +65,7 @@ def from_formulas(
         part = _FormulaPart(grid, parameter, formulas[parameter.name], own, link)
         pims[parameter.name] = grid.spread(part.row_of + sum(len(p.keys) for p in parts))
         parts.append(part)
-    name = " ".join(f"{name}({formula.short})" for name, formula in formulas.items())
+    name = " ".join(f"{name}({short(formula.text)})" for name, formula in formulas.items())
     return Plan(name, grid, parts, pims)
 
 
@@ -247,7 +245,7 @@ def _tell_occasions_apart(grid: Grid, parameter: Parameter, variables: list[Vari
 def _key_table(
     grid: Grid, parameter: Parameter, variables: list[Variable], fixes: Sequence[Fix]
 ) -> tuple[pd.DataFrame, Floats]:
-    """The keys of each point, and its fixed value. A fixed point is also known by what picked it."""
+    """The keys of each point, and its fixed value. What picked a fixed point is a key too."""
     columns = {v.key: grid.values(parameter, v) for v in variables}
     kinds = {v.key: v.kind for v in variables}
     value = np.full(len(grid), np.nan)

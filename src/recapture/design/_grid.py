@@ -146,7 +146,7 @@ class Grid:
 
 
 def grouped_by(scope: Scope, timeline: Timeline, names: Iterable[str]) -> tuple[Ints, pd.DataFrame]:
-    """Group the animals by columns of the data. Only one that is never followed may lack a value."""
+    """Group the animals by columns of the data. Only one never followed may lack a value."""
     data = scope.data
     group, table = data._split(list(dict.fromkeys(names)))
     for name in table:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, counted, listed, whole_number
+from recapture._arguments import as_list, listed, whole_number
 from recapture._arrays import distinct
 from recapture._errors import ModelError
 from recapture._types import Ints
@@ -109,7 +109,7 @@ def _grouping(
     group, table = data._grouping()
     if len(table) != n_groups:
         raise ModelError(
-            f"The PIMs are for {n_groups} groups, but the data have {counted(len(table), 'group')}. "
+            f"The PIMs are for {n_groups} groups, but the data have {len(table)}. "
             "Declare the groups when you read the data."
         )
     return group, table

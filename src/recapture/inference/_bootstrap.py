@@ -99,7 +99,7 @@ def bootstrap(maximum: Maximum, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any)
 
     params, reals, worked = Resamples([maximum.likelihood], by).run(analyse, n, seed, jobs)
     notes, reals = failures(int((~worked).sum()), n), reals[worked]
-    varies = maximum.real["status"].isin(["ok", "boundary"]).to_numpy()
+    varies = maximum.known & design.free
     if lost := int(np.isnan(reals[:, varies]).any(axis=1).sum()):
         notes.append(
             f"{lost:,} of {n:,} replicates lost every release that some parameter depends on. "

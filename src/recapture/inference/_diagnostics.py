@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._types import Floats
-
-LEAST_ESS = 400
-MOST_R_HAT = 1.01
+from recapture.results._posterior import LEAST_ESS, MOST_R_HAT
 
 
 class Diagnostics(NamedTuple):

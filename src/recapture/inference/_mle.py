@@ -25,7 +25,7 @@ def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floa
     target = Target(design.layout, likelihood.tables, no_terms(), np.zeros(len(design.row)))
     cells, score = cells_at(design.layout, params), np.full(len(params), np.nan)
     value = log_density(target, likelihood.counts, 0.0, np.array(params), cells, score)
-    return value, score, np.bincount(design.row, cells.on_value + cells.on_rest)
+    return value, score, np.bincount(design.row, cells.on_value + cells.on_rest).astype(float)
 
 
 class Maximum:
@@ -41,6 +41,7 @@ class Maximum:
         self._idle = trials < 1e-6
         self._wald = Wald(likelihood, self._structure, self.params)
         self.real = self._wald.table(self.design, self._structure.status, self._idle)
+        self.known: Bools = self.real["status"].isin(["ok", "boundary", "fixed"]).to_numpy()
 
     def as_fit(self, model: Any) -> Fit:
         names = pd.Index(self.design.names)
@@ -64,10 +65,9 @@ class Maximum:
         return table.drop(columns=[key for key in design.keys if table[key].isna().all()])
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools, Bools]:
-        """For each resample: the coefficients, which rows it can estimate, and if the fit worked."""
+        """For each resample: the coefficients, the rows it can estimate, and if the fit worked."""
         params, converged = self._optimiser.refit(counts)
-        known = self.real["status"].isin(["ok", "boundary", "fixed"]).to_numpy()
-        estimable = self._structure.estimable_in(counts) & known
+        estimable = self._structure.estimable_in(counts) & self.known
         return params, estimable, converged & self.likelihood.has_recaptures(counts)
 
     def bootstrap(self, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any) -> Bootstrap:

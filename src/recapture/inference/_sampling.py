@@ -10,7 +10,7 @@ from recapture._arguments import one_of, whole_number
 from recapture._errors import ConvergenceWarning, EstimationWarning, ModelError, warn
 from recapture._types import Floats
 from recapture.design._coordinates import Coordinates
-from recapture.inference._diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics, diagnose
+from recapture.inference._diagnostics import Diagnostics, diagnose
 from recapture.inference._emcee import Emcee
 from recapture.inference._gibbs import Gibbs
 from recapture.inference._likelihood import Likelihood
@@ -18,7 +18,7 @@ from recapture.inference._parallel import settled_seed, task
 from recapture.inference._prior_set import PriorSet
 from recapture.inference._sampler import Problem, Sampler
 from recapture.inference._structure import Structure
-from recapture.results._posterior import Posterior
+from recapture.results._posterior import LEAST_ESS, MOST_R_HAT, Posterior
 from recapture.results._text import named_rows, row_labels
 
 _SAMPLERS: dict[str, Callable[[Problem, int | None, int, Any], Sampler]] = {
@@ -176,7 +176,7 @@ class _Watch:
 
 def _doubts(real: pd.DataFrame) -> list[str]:
     says = {
-        "confounded": "The data identify these only in combination, so their split comes from the prior",
+        "confounded": "Identified only in combination, so that their split comes from the prior",
         "unidentified": "No data bear on these, so their posterior is their prior",
     }
     return [f"{text}: {names}." for key, text in says.items() if (names := named_rows(real, key))]

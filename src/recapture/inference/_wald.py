@@ -58,7 +58,7 @@ class Wald:
         return np.where(unsettled | unsettled[:, None], np.nan, self._root @ self._root.T)
 
     def table(self, design: Design, structural: Any, idle: Bools) -> pd.DataFrame:
-        """The real parameters of `design`. `idle` marks rows that no animal reaches at the estimate."""
+        """The real parameters of `design`. No animal reaches the `idle` rows at the estimate."""
         cells = cells_at(design.rows_only.layout, self._params)
         directions, edge = design.directions(self._params), design.edge(cells.log_value)
         unsettled = self._unsettled(directions)

@@ -119,13 +119,14 @@ def _probe(nodes: "Nodes", counts: Floats, cells: Cells, rng: np.random.Generato
             flow[nodes.following[n]] += flow[n] - caught
 
 
-class Nodes(NamedTuple):
-    """The tables of a CJS likelihood. A node comes before the one that follows it."""
-
+class _Tables(NamedTuple):
     stay: Ints  # (node,): the cell of staying over the whole interval, F
     catch: Ints  # (node,): the cell of capture at its end, or -1 if there was no sampling
     following: Ints  # (node,): where an animal that is missed goes next, or -1
 
-    loglike = _loglike
-    impute = _impute
-    probe = _probe
+
+class Nodes(_Tables):
+    """The tables of a CJS likelihood, and its kernels. A node comes before the one that follows."""
+
+    __slots__ = ()
+    loglike, impute, probe = _loglike, _impute, _probe

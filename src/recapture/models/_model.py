@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from inspect import signature
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from recapture.inference._priors import Beta, Normal, Prior
 from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
 
-Params = Sequence[float] | Floats | pd.Series | Mapping[str, float]
+Params: TypeAlias = Sequence[float] | Floats | pd.Series | Mapping[str, float]
 
 
 class Model(ABC):
@@ -35,7 +36,7 @@ class Model(ABC):
     def __init__(
         self, data: Histories, formulas: Mapping[str, str], occasions: Any, **options: Any
     ) -> None:
-        scope = _scope(data, occasions)
+        scope = scope_of(data, occasions)
         self._likelihood = self._bind(
             from_formulas(scope, self._timeline(data), formulas, **options)
         )
@@ -70,7 +71,7 @@ class Model(ABC):
                 "mlogit(1)" form one set, those with "mlogit(2)" another.
             fixed: The value of each fixed real parameter, by its index.
         """
-        scope, model = _scope(data, None), cls.__new__(cls)
+        scope, model = scope_of(data, None), cls.__new__(cls)
         plan = from_pims(scope, cls._timeline(data), pims, design_matrix, links, fixed)
         model._likelihood = cls._bind(plan)
         return model
@@ -163,6 +164,13 @@ class Model(ABC):
             draws=draws, warmup=warmup, chains=chains, priors=priors, seed=seed, jobs=jobs,
         )  # fmt: skip
 
+    @classmethod
+    def _arguments(cls) -> tuple[list[str], list[str]]:
+        """The names of the formulas that the class takes, and of its other options."""
+        arguments = list(signature(cls).parameters.values())[1:]
+        options = [a.name for a in arguments if a.kind is a.KEYWORD_ONLY]
+        return [a.name for a in arguments if a.name not in options], options
+
     def _fit_quietly(self) -> Fit:
         return Maximum(self._likelihood).as_fit(self)
 
@@ -191,7 +199,7 @@ class Model(ABC):
         return f"<{type(self).__name__} {self.name}>"
 
 
-def _scope(data: Any, occasions: Any) -> Scope:
+def scope_of(data: Any, occasions: Any) -> Scope:
     if not isinstance(data, Histories):
         raise DataError(f"A model needs Histories, not {type(data).__name__}. Use rc.read first.")
     return Scope(data, occasions)

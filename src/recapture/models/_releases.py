@@ -44,9 +44,9 @@ def _refuse_states(data: Histories) -> None:
         rarest = codes[::-1][counts[::-1].argmin()]
         row = int((data._codes == rarest).any(axis=1).argmax())
         raise DataError(
-            f"The history on {data._place(row)} has the symbol {data._states[rarest - 1]!r}, so the "
-            f"data have several states ({', '.join(data._states)}). This model takes one: write "
-            "every capture as 1."
+            f"The history on {data._place(row)} has the symbol {data._states[rarest - 1]!r}, so "
+            f"the data have several states ({', '.join(data._states)}). This model takes one: "
+            "write every capture as 1."
         )
 
 
@@ -154,8 +154,8 @@ class Releases:
         data, design = self.data, self.design
         if not self.has_recaptures(self.counts):
             raise DataError(
-                f"There are no recaptures: each of the {data.n_animals:,} animals was caught on one "
-                "occasion only, so survival cannot be told from capture. Check that marks are "
+                f"There are no recaptures: each of the {data.n_animals:,} animals was caught on "
+                "one occasion only, so survival cannot be told from capture. Check that marks are "
                 "written the same way each time, or pool over less time."
             )
         if data.n_occasions < 3 and design.keys["parameter"][design.free].nunique() > 1:
@@ -172,9 +172,9 @@ class Releases:
         with np.errstate(divide="ignore"):
             impossible = np.isinf(self.log_probabilities(np.log(value), np.log1p(-value)))
         if impossible.any():
+            place, n = self.data._place(int(impossible.argmax())), self.data._weights @ impossible
             raise ModelError(
-                f"The fixed values make the history on {self.data._place(int(impossible.argmax()))} "
-                f"impossible ({int(self.data._weights[impossible].sum()):,} such in all). "
+                f"The fixed values make the history on {place} impossible ({n:,} such in all). "
                 "Change what is fixed at 0 or 1, or correct the history."
             )
 

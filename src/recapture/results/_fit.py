@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _STATUS_NOTES = {
     "confounded": "Confounded, so that only a combination is estimated and each value alone is "
     "arbitrary",
-    "boundary": "At the boundary, 0 or 1, where a standard error has no meaning (the bootstrap "
-    "and the samplers give an interval)",
+    "boundary": "At the boundary, 0 or 1, where a standard error has no meaning (a posterior "
+    "still gives an interval)",
     "unidentified": "Not estimated, because no data bear on them",
 }
 

@@ -9,6 +9,9 @@ from recapture._types import Floats
 from recapture.results import _text
 from recapture.results._subject import Subject, heading, per_unit
 
+LEAST_ESS = 400
+MOST_R_HAT = 1.01
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior:

@@ -13,6 +13,9 @@ class Subject(Protocol):
     def data(self) -> Histories: ...
 
     @property
+    def dropped(self) -> list[str]: ...
+
+    @property
     def notes(self) -> tuple[str, ...]: ...
 
 

@@ -1,6 +1,7 @@
 """Results as plain text."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -46,6 +47,7 @@ def shown(value: Any, decimals: int | None = None) -> str:
         return f"{value:%Y-%m-%d}"
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if decimals is None:
         return f"{value:.6g}"
     return (
@@ -86,3 +88,19 @@ def row_labels(keys: pd.DataFrame) -> list[str]:
 
 def named_rows(real: pd.DataFrame, status: str) -> str:
     return listed(row_labels(real.loc[real["status"] == status, key_names(real)]))
+
+
+def with_interval(numbers: Iterable[float], decimals: int) -> str:
+    """An estimate followed by its limits, if it has any."""
+    value, low, high = (shown(number, decimals) for number in numbers)
+    return f"{value} ({low}, {high})" if low else value or "-"
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """Number the second and later uses of a name."""
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return result

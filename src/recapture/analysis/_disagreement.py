@@ -1,0 +1,87 @@
+"""Why methods give different answers for one parameter."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture.results._posterior import LEAST_ESS, MOST_R_HAT
+
+_APART = 0.5  # standard errors between two estimates that a reader would notice
+_WIDER = 1.5  # likewise, a ratio of standard errors
+_BY_CHANCE = 4.0  # Monte Carlo standard errors
+
+_BY_STATUS = {
+    "confounded": "Confounded: the likelihood identifies only a combination with other "
+    "parameters. The MLE is an arbitrary point, and a posterior's split comes from the prior.",
+    "unidentified": "No data bear on this: there is no MLE, and a posterior repeats the prior.",
+    "boundary": "The MLE is at the boundary: it has no Wald interval, most resamples stay there "
+    "too, and a posterior mean must lie inside.",
+    "extrapolated": "This stay is longer than the study, so it is an extrapolation.",
+    "infinite": "This stay is infinite, because nobody is estimated to leave or to arrive.",
+    "not estimable": "This stay depends on a probability that cannot be estimated.",
+}
+
+
+def explain(rows: pd.DataFrame) -> pd.Series:
+    """A note for each method's row of one parameter; empty where there is nothing to say."""
+    answers = list(rows.itertuples())
+    reference = next((row for row in answers if row.kind == "mle"), answers[0])
+    return pd.Series([_note(row, reference, answers) for row in answers], rows.index, dtype=object)
+
+
+def _sampled(row: Any) -> bool:
+    return not np.isnan(getattr(row, "ess", np.nan))
+
+
+def _short(row: Any) -> bool:
+    return _sampled(row) and (row.ess < LEAST_ESS or row.r_hat > MOST_R_HAT)
+
+
+def _note(row: Any, reference: Any, answers: list[Any]) -> str:
+    notes = []
+    statuses = [other.status for other in answers if other.model == row.model]
+    notes += [text for status, text in _BY_STATUS.items() if status in statuses][:1]
+    if _short(row):
+        notes.append("The chain is too short for this estimate to be trusted.")
+    return " ".join(notes) or _difference(row, reference) or _between_samplers(row, answers)
+
+
+def _difference(row: Any, reference: Any) -> str:
+    if row is reference or not np.isfinite([row.estimate, reference.estimate]).all():
+        return ""
+    spread = np.fmin(row.se, reference.se)
+    apart = abs(row.estimate - reference.estimate) > _APART * spread + 1e-12
+    wider = np.maximum(row.se, reference.se) > _WIDER * spread
+    if not (apart or wider):
+        return ""
+    if not row.same_data:
+        return "The data differ."
+    if row.model != reference.model:
+        return "The models differ."
+    if _sampled(row) and _sampled(reference):
+        return ""
+    if sampled := next((one for one in (row, reference) if _sampled(one)), None):
+        if sampled.flat:
+            return (
+                "The likelihood is skewed, as it is with few data or near 0 or 1: the MLE is its "
+                "peak, and the posterior mean, under a flat prior, its centre of mass."
+            )
+        return "The prior has a say here: the data are too few to outweigh it."
+    if apart:
+        return "The results were computed with different options."
+    return (
+        "The bootstrap and Wald standard errors differ by half or more. The likelihood is skewed "
+        "or the model fits poorly; prefer the bootstrap."
+    )
+
+
+def _between_samplers(row: Any, answers: list[Any]) -> str:
+    for other in answers[: answers.index(row)]:
+        if _sampled(row) and _sampled(other) and not _short(other) and row.model == other.model:
+            error = np.sqrt(row.se**2 / row.ess + other.se**2 / other.ess)
+            if abs(row.estimate - other.estimate) > _BY_CHANCE * error and row.same_data:
+                if row.priors != other.priors:
+                    return "The posteriors differ because their priors do."
+                return "The samplers differ by more than Monte Carlo error. Run them for longer."
+    return ""

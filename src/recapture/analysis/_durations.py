@@ -1,0 +1,104 @@
+"""From a survival and a seniority estimate, or many, to the five stopover quantities."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recapture._types import Bools, Floats, Ints
+from recapture.data._histories import Histories
+from recapture.design._design import Design
+from recapture.kernels._stays import TAILS, known_rates, remaining_stays
+
+
+class Estimates(NamedTuple):
+    """One model's real parameters in each replicate: (replicate, row)."""
+
+    design: Design
+    log_reals: Floats
+    known: Bools
+
+
+class Durations(NamedTuple):
+    by_occasion: Floats  # (replicate, group, occasion, 3): before, after, total
+    overall: Floats  # (replicate, group, 5): those, per_arrival and minimum
+    caught: Floats  # (replicate, group, occasion)
+
+
+def capture_spans(data: Histories) -> Floats:
+    """For each row, the time from first to last capture before pooling; NaN if caught once."""
+    row, _, time = data._captures
+    first, last = np.full(len(data._freq), np.inf), np.full(len(data._freq), -np.inf)
+    np.minimum.at(first, row, time)
+    np.maximum.at(last, row, time)
+    return np.where(last > first, (last - first).round(9), np.nan)
+
+
+class Calculator:
+    """Stays for given weights of the rows `rows` of the data."""
+
+    def __init__(self, data: Histories, group: Ints, spans: Floats, rows: Ints, tail: str) -> None:
+        self._lengths, self._tail = data.intervals, TAILS[tail]
+        self._members = [np.flatnonzero(group[rows] == g) for g in range(group.max() + 1)]
+        self._examples = [rows[members[0]] for members in self._members]
+        self._caught, self._spans = data._caught[rows].astype(float), spans[rows]
+
+    def __call__(self, weights: Floats, survival: Estimates, seniority: Estimates) -> Durations:
+        groups = [
+            self._of_group(weights[:, members], members, example, survival, seniority)
+            for members, example in zip(self._members, self._examples, strict=True)
+        ]
+        return Durations(*(np.stack(arrays, axis=1) for arrays in zip(*groups, strict=True)))
+
+    def _of_group(
+        self,
+        weights: Floats,
+        members: Ints,
+        example: int,
+        survival: Estimates,
+        seniority: Estimates,
+    ) -> Durations:
+        caught = weights @ self._caught[members]
+        after, _, p = self._one_way(survival, example, caught)
+        before, log_gamma, _ = self._one_way(seniority, example, caught)
+        stays = np.stack([before, after, before + after], axis=-1)
+        usable = np.where(np.isnan(stays[..., 2]), 0.0, caught)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            newcomers = caught[:, 1:] * -np.expm1(log_gamma * self._lengths) / p
+        per_arrival = _average(after[:, 1:], newcomers)
+        # With a constant rate of departure the weights do not matter, even if they are all 0.
+        constant = np.isclose(after, after[:, :1], rtol=1e-9).all(axis=1)
+        overall = [
+            *(_average(stays[..., j], usable) for j in range(3)),
+            np.where(constant, after[:, 0], per_arrival),
+            _average(self._spans[members], weights),
+        ]
+        return Durations(stays, np.column_stack(overall), caught)
+
+    def _one_way(
+        self, estimates: Estimates, example: int, caught: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """In forward time: the stays by occasion, and ln rate and capture by interval."""
+        design, log_reals, known = estimates
+        grid = design.plan.grid
+        stay, catch = (pim[grid.group[example], 0, :, 0] for pim in design.plan.pims.values())
+        along = slice(None, None, -1 if grid.timeline.order[0] else 1)
+        lengths = np.array(self._lengths[along])
+        tables: Any = (
+            log_reals[:, stay],
+            known[:, stay],
+            known[:, catch],
+            caught[:, along],
+            lengths,
+        )
+        rates = known_rates(*(np.array(table, order="C") for table in tables))
+        stays = remaining_stays(rates, lengths, float(np.median(lengths)), self._tail)
+        capture = np.where(known[:, catch], np.exp(log_reals[:, catch]), np.nan)
+        return stays[:, along], rates[:, along], capture[:, along]
+
+
+def _average(values: Floats, weights: Floats) -> Floats:
+    """Along the last axis, over entries that are known and have weight; NaN if there are none."""
+    counts = ~np.isnan(values) & np.isfinite(weights) & (weights > 0)
+    weights = np.where(counts, weights, 0.0)
+    with np.errstate(invalid="ignore"):
+        return (np.where(counts, values, 0.0) * weights).sum(axis=-1) / weights.sum(axis=-1)

@@ -1,0 +1,135 @@
+"""What a reader of a stopover estimate must be told."""
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import listed
+from recapture.data._histories import Histories
+from recapture.results._fit import Fit
+from recapture.results._stopover import Stopover
+from recapture.results._text import key_names, named_rows
+
+_FAR = 2.0  # a ratio between the two estimates of one capture probability
+
+
+def alarm(
+    data: Histories,
+    table: pd.DataFrame,
+    overall: pd.DataFrame,
+    fits: tuple[Fit, Fit],
+    alternative: Stopover | None,
+) -> str:
+    """The warning for stays longer than the study, with their cause; empty if there are none."""
+    long = table[table["status"].isin(["extrapolated", "infinite"])]
+    if long.empty:
+        return ""
+    survival, seniority = fits
+    side = (
+        "before"
+        if long["before"].max() >= long["after"].max() or long["after"].isna().all()
+        else "after"
+    )
+    fit, name = (seniority, "gamma") if side == "before" else (survival, "phi")
+    longest, unit = long[["before", "after", "total"]].max(axis=None), f"{data.unit}s"
+    occasions = long["occasion"].drop_duplicates()
+    where = (
+        "every occasion" if len(occasions) == data.n_occasions else f"occasion {listed(occasions)}"
+    )
+    text = (
+        f"On {where} the stay is longer than the study, which spans {data.intervals.sum():g} "
+        f"{unit}, so it is an extrapolation and should not be reported as an estimate. "
+    )
+    if np.isinf(longest):
+        end, nobody = ("start", "arrived") if side == "before" else ("end", "leaves")
+        text += (
+            f"It is infinite because {fit.model.name} puts {name} at 1 at the {end} of the study, "
+            f"and that tail is carried on for ever, as if nobody {nobody}. "
+        )
+    else:
+        text += (
+            f"It reaches {longest:.1f} {unit}, mostly in `{side}`, because {fit.model.name} puts "
+            f"{name} at {_range(fit, name)}. "
+        )
+    if _captures_differ(survival, seniority):
+        text += (
+            f"The sign of a misleading model is there: r ({_range(seniority, 'r')}) is far from p "
+            f"({_range(survival, 'p')}), though both are the chance of catching an animal that is "
+            "present. A wave of arrivals or departures is being read as a change in capture. "
+        )
+    if alternative is None:
+        return text + "No candidate stays within the study: it may be too short for these animals."
+    totals = alternative.overall["estimate"][overall.index.get_level_values("quantity") == "total"]
+    return text + (
+        f"The best alternative that stays within the study is {alternative.name}, with a total "
+        f"of {listed(f'{total:.1f}' for total in totals)} {unit}."
+    )
+
+
+def _estimated(fit: Fit, name: str) -> pd.DataFrame:
+    real = fit.real
+    return real[(real["parameter"] == name) & real["status"].isin(["ok", "boundary", "fixed"])]
+
+
+def _range(fit: Fit, name: str) -> str:
+    values = _estimated(fit, name)["estimate"]
+    return " to ".join(dict.fromkeys([f"{values.min():.3f}", f"{values.max():.3f}"]))
+
+
+def _captures_differ(survival: Fit, seniority: Fit) -> bool:
+    """Compare p and r on the same occasions and groups, as far as both vary by them."""
+    p, r = _estimated(survival, "p"), _estimated(seniority, "r")
+    keys = [k for k in key_names(p)[1:] if k in r and p[k].notna().all() and r[k].notna().all()]
+    both = p.merge(r, on=keys) if keys else p.merge(r, how="cross")
+    pair = both[["estimate_x", "estimate_y"]]
+    far = pair.max(axis="columns") > _FAR * pair.min(axis="columns")
+    overlap = (both["lower_x"] < both["upper_y"]) & (both["lower_y"] < both["upper_x"])
+    return bool((far & ~overlap).any())
+
+
+def of_replicates(n: int, n_infinite: int, n_partial: int) -> list[str]:
+    notes = []
+    if n_infinite:
+        notes.append(
+            f"{n_infinite:,} of {n:,} bootstrap replicates gave an infinite stay, from a tail "
+            "probability of 1. They stay in the percentiles, and make the standard error infinite."
+        )
+    if n_partial:
+        notes.append(
+            f"{n_partial:,} of {n:,} replicates lost every release that some occasion's stay "
+            "depends on. Each is left out for those occasions only."
+        )
+    return notes
+
+
+def of_stays(data: Histories, table: pd.DataFrame, overall: pd.DataFrame) -> list[str]:
+    notes = []
+    if len(unknown := table.loc[table["total"].isna(), "occasion"].drop_duplicates()):
+        notes.append(
+            f"On occasion {listed(unknown)} a stay is not estimable: it depends on a probability "
+            "that the model cannot estimate. The overall stays are averages over the others."
+        )
+    blank = overall.index.get_level_values("quantity")[overall["estimate"].isna()].unique()
+    if "per_arrival" in blank:
+        notes.append("per_arrival is not estimable: on no occasion can the newcomers be counted.")
+    if "minimum" in blank:
+        notes.append("minimum is not estimable in a group where no animal was caught twice.")
+    if ((overall["upper"] > data.intervals.sum()) & (overall["status"] == "ok")).any():
+        notes.append("An upper limit is longer than the study: these data set no useful one.")
+    return notes
+
+
+def of_fits(fits: tuple[Fit, Fit], by: list[str]) -> list[str]:
+    notes = []
+    for fit in fits:
+        if names := named_rows(fit.real, "boundary"):
+            notes.append(f"Estimated at 0 or 1, where intervals are less reliable: {names}.")
+    named = {key.removeprefix("data.") for fit in fits for key in fit.real}
+    if unused := [name for name in by if name not in named]:
+        notes.append(
+            f"The chosen models do not depend on {listed(unused)}, so its groups have the same "
+            "stays on each occasion, and differ overall only by when they were caught."
+        )
+    data = fits[0].model.data
+    if means := [name for name in data._covariates if name in named and name not in by]:
+        notes.append(f"The stays are those of an animal with the mean {listed(means)}.")
+    return notes

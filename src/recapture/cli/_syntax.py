@@ -1,0 +1,81 @@
+"""The small syntaxes of option values, such as `sex=Male,Female`."""
+
+import re
+from typing import Any
+
+import recapture as rc
+
+
+def number(text: str) -> Any:
+    """A number if the text is one, and otherwise the text."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def numbers(text: str) -> list[Any]:
+    """Values between commas, where `2-5` stands for 2, 3, 4, 5."""
+    values: list[Any] = []
+    for word in words(text):
+        span = re.fullmatch(r"(\d{1,5})-(\d{1,5})", word)
+        values += range(int(span[1]), int(span[2]) + 1) if span else [number(word)]
+    return values
+
+
+def pair(text: str, option: str, example: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (name.strip() and sign and value.strip()):
+        raise rc.ModelError(f"Cannot read {option} {text!r}. Write it as in: {option} {example}")
+    return name.strip(), value.strip()
+
+
+def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
+    found = [pair(text, option, example) for text in texts or []]
+    if len(dict(found)) < len(found):
+        raise rc.ModelError(f"{option} is given twice for one name. Give each name once.")
+    return dict(found)
+
+
+def values_for(name: str, text: str, data: "rc.Histories") -> list[Any]:
+    """The values of a variable, which stay text if it is a text column of the data."""
+    column = data._covariates.get(name.removeprefix("data."))
+    return words(text) if column is not None and column.dtype.kind not in "iuf" else numbers(text)
+
+
+def _with_cells(
+    text: str, option: str, example: str, data: "rc.Histories"
+) -> tuple[str, str, dict[str, Any]]:
+    """Split `p=1; occasion=7; sex=Male` into a parameter, its value, and the cells picked."""
+    head, *rest = text.split(";")
+    where = {name: values_for(name, v, data) for name, v in pairs(rest, option, example).items()}
+    return *pair(head, option, example), where
+
+
+def fix(text: str, data: "rc.Histories") -> "rc.Fix":
+    example = '"p=1; occasion=7"'
+    parameter, value, where = _with_cells(text, "--fix", example, data)
+    if isinstance(number(value), str):
+        raise rc.ModelError(f"Cannot read --fix {text!r}. Write it as in: --fix {example}")
+    return rc.Fix(parameter, float(value), **where)
+
+
+def prior(text: str, data: "rc.Histories") -> "rc.Prior":
+    example = '"phi=Beta(6, 2.5)", "phi=Interval(0.7, 0.4, 0.95); occasion=1" or "p=Normal(0, 1)"'
+    parameter, value, where = _with_cells(text, "--prior", example, data)
+    kinds: dict[tuple[str, int], Any] = {
+        ("beta", 2): rc.Beta,
+        ("interval", 3): rc.Beta.from_interval,
+        ("normal", 2): rc.Normal,
+    }
+    name, _, inside = value.removesuffix(")").partition("(")
+    arguments = [number(word) for word in words(inside)]
+    if (make := kinds.get((name.strip().lower(), len(arguments)))) is None:
+        raise rc.ModelError(f"Cannot read --prior {text!r}. Write it as in: --prior {example}")
+    return rc.Prior(parameter, make(*arguments), **where)

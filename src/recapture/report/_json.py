@@ -1,0 +1,55 @@
+"""Results as strict JSON: a missing number is null, and an infinite one the text "Infinity"."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture.data._histories import Histories
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._comparison import Comparison
+from recapture.results._fit import Fit
+from recapture.results._selection import Selection
+from recapture.results._stopover import Stopover
+
+_FIELDS = {
+    Histories: "n_animals n_occasions intervals unit notes",
+    Fit: "n_params llf aic aicc bic deviance nobs converged real params bse notes",
+    Bootstrap: "n n_failed seed real notes",
+    Selection: "criterion table best notes",
+    Comparison: "table methods notes",
+    Stopover: "unit extrapolated overall table alternative survival seniority survival_models "
+    "seniority_models tail bootstrap n_failed n_infinite seed notes",
+}
+
+
+def as_json(data: Histories, result: Any, **more: Any) -> str:
+    """One object with the result's public fields, the data's, and any further results."""
+    document = {"data": _plain(data)} | _plain(result) | _plain(more)
+    return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if type(value) in _FIELDS:
+        fields = {name: getattr(value, name) for name in _FIELDS[type(value)].split()}
+        if isinstance(value, Fit):
+            fields = {"model": value.model.name, "neg2loglik": -2 * value.llf} | fields
+            fields["dropped"] = value.model.dropped
+        return _plain(fields)
+    if isinstance(value, pd.DataFrame):
+        return _plain((value.reset_index() if value.index.names[0] else value).to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if pd.isna(value):
+        return None
+    if isinstance(value, pd.Timestamp):
+        return value.date().isoformat()
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    return value

@@ -1,0 +1,33 @@
+"""Progress bars."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from recapture.inference._parallel import REPORTER, Advance
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show progress bars on standard error for all that runs inside: `with rc.progress(): ...`
+
+    Where standard error is not a terminal, each job leaves one line when it has finished.
+    """
+    token = REPORTER.set(_bar)
+    try:
+        yield
+    finally:
+        REPORTER.reset(token)
+
+
+@contextmanager
+def _bar(description: str, total: int) -> Iterator[Advance]:
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=console.is_terminal, redirect_stdout=False
+    ) as bars:
+        bar = bars.add_task(description, total=total)
+        yield lambda steps: bars.advance(bar, steps)
