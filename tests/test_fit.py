@@ -100,7 +100,7 @@ def test_sparse_additive_fits_reach_the_maximum_that_scipy_finds(link, seed):
 
     def cost(beta):
         phi = np.clip(INVERSE_LINKS[link](design @ beta[:5]), 1e-12, 1 - 1e-14).reshape(2, 4)
-        catch = [expit(beta[5])] * 4
+        catch = [expit(np.clip(beta[5], -30, 30))] * 4
         return -sum(
             n * np.log(by_enumeration(ch, phi[int(sex == "M")], catch))
             for (sex, ch), n in counts.items()

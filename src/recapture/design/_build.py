@@ -52,14 +52,12 @@ def build(plan: Plan, needs: Needs) -> tuple[Design, Ints]:
     z[:, 0] = 1.0
     for part, start in zip(parts, starts, strict=False):
         if width := part.typical.shape[1]:
-            if not np.isfinite(part.typical).all():
-                raise DataError(
-                    "A term is not finite at the mean of its covariate. Change the term."
-                )
             inside = (row >= start) & (row < start + len(part.keys))
             z[inside, 1 : 1 + width] = part.typical[row[inside] - start]
             inside &= animal >= 0
             z[inside, 1 : 1 + width] = part.covariates(row[inside] - start, animal[inside])
+    if not np.isfinite(z).all():
+        raise DataError("A term is not finite at the mean of its covariate. Change the term.")
     cell_set = np.full(len(row), -1)
     if (members := share[row] >= 0).any():
         cell_set[members] = distinct(

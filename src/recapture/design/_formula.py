@@ -168,7 +168,7 @@ class Columns:
         values = {i: formula.numbers(formula.expressions[i], rows) for i in needed}
         for i, array in values.items():
             if not np.isfinite(array).all():
-                at = rows.iloc[int(np.isfinite(array).all(axis=1).argmin())].dropna()
+                at = rows.iloc[int(np.isfinite(array).all(axis=1).argmin())].dropna().iloc[1:]
                 raise ModelError(
                     f"{formula.expressions[i].label} in {formula.where} is not a finite number "
                     f"at {', '.join(f'{key} = {_shown(value)}' for key, value in at.items())}."

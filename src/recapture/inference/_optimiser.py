@@ -15,8 +15,10 @@ from recapture.inference._target import Target, gradients_at, interior, target_o
 
 _PULLS = np.array([0.02, 0.0])
 _PULLS_AT_WALLS = 10.0 ** -np.arange(1, 10)  # the barrier is all that keeps such links in range
-_SMALL = 100_000  # cells times coefficients: up to here further starts cost next to nothing
-_STARTS = 6
+_STARTS, _MOST_STARTS = 4, 30
+_WORK_FOR_STARTS = 200_000  # cells times coefficients times starts: about a tenth of a second
+_RESTARTS = 4  # for a doubtful bootstrap replicate
+_SAME = 1e-6  # a difference in log-likelihood
 MARGIN = 1e-13  # how near to 0 or 1 a coefficient takes a probability that belongs there
 
 
@@ -27,26 +29,37 @@ class Optimiser:
         self._counts = likelihood.counts
         self._coordinates = Coordinates(likelihood.design, SIN)
         self._target = target_of(likelihood, self._coordinates)
+        self._size = len(likelihood.design.row) * len(self._coordinates) + 1
         self._pulls = _PULLS_AT_WALLS if np.isin(self._target.layout.link, WALLED).any() else _PULLS
 
     def fit(self) -> tuple[Floats, bool]:
-        """The best coefficients found from several starts, and whether the search converged."""
+        """The best coefficients found from several starts, and whether the search converged.
+
+        Rival maxima go with estimates at 0 or 1, so such a fit gets more starts.
+        """
         coordinates, rng = self._coordinates, np.random.default_rng(0)
-        small = len(self._target.barrier) * len(coordinates) <= _SMALL
-        best, best_value, converged = None, -np.inf, False
-        for attempt in range(_STARTS):
-            start = interior(coordinates, rng, 1.2 if attempt else 0.0)
+        best, best_value, converged, doubtful = None, -np.inf, False, False
+        for attempt in range(_MOST_STARTS):
+            start = interior(coordinates, rng, 1.4 if attempt else 0.0)
             inverse = first_guess(self._target, self._counts, self._pulls[0], start)
+            pulls = self._path(bare=attempt > _STARTS and attempt % 2 == 1)
             (position,), (value,), (done,) = maximise_each(
-                self._target, self._counts[None], self._pulls, start, inverse
+                self._target, self._counts[None], pulls, start, inverse
             )
-            if value > best_value + (-1e-7 if done and not converged else 1e-7):
-                best, best_value, converged = position, value, bool(done)
-            if converged and not small:
+            doubtful |= best is not None and abs(value - best_value) > _SAME
+            if value > best_value + (-_SAME if done and not converged else _SAME):
+                best, best_value, converged = (
+                    coordinates.params(position, MARGIN),
+                    value,
+                    bool(done),
+                )
+                doubtful |= bool(self._at_edge(best)[0])
+            wanted = min(_MOST_STARTS if doubtful else _STARTS, _WORK_FOR_STARTS // self._size)
+            if attempt + 1 >= (wanted if converged else max(wanted, _STARTS)):
                 break
         if best is None:
             raise EstimationError("The likelihood is 0 at every start. Check the fixed values.")
-        return coordinates.params(best, MARGIN), converged
+        return best, converged
 
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:
@@ -61,15 +74,30 @@ class Optimiser:
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools]:
         """The coefficients for each row of `counts`, and which searches converged."""
-        target, (start, inverse) = self._target, self._near_the_estimate
-        positions, _, converged = maximise_each(target, counts, self._pulls, start, inverse)
-        if not converged.all():
-            again = np.flatnonzero(~converged)
-            start = interior(self._coordinates, np.random.default_rng(0), 0.5)
-            positions[again], _, converged[again] = maximise_each(
-                target, counts[again], self._pulls, start, inverse
-            )
-        return self._coordinates.params(positions, MARGIN), converged
+        coordinates, (start, inverse) = self._coordinates, self._near_the_estimate
+        positions, values, converged = maximise_each(
+            self._target, counts, self._pulls, start, inverse
+        )
+        # Shared coefficients can run to a boundary in more than one way.
+        rivals = self._at_edge(coordinates.params(positions, MARGIN)) & ~coordinates.own.all()
+        again, rng = np.flatnonzero(rivals | ~converged), np.random.default_rng(0)
+        for attempt in range(_RESTARTS if again.size else 0):
+            start, pulls = interior(coordinates, rng, 1.4), self._path(bare=attempt > 0)
+            other, value, done = maximise_each(self._target, counts[again], pulls, start, inverse)
+            better = done & (value > values[again] + np.where(converged[again], _SAME, -_SAME))
+            rows = again[better]
+            positions[rows], values[rows], converged[rows] = other[better], value[better], True
+        return coordinates.params(positions, MARGIN), converged
+
+    def _path(self, *, bare: bool) -> Floats:
+        """The barrier leads all starts the same way, so some go without it where they can."""
+        return _PULLS[-1:] if bare and self._pulls is _PULLS else self._pulls
+
+    def _at_edge(self, params: Floats) -> Bools:
+        design = self._coordinates.design
+        return np.asarray(
+            (design.edge(design.log_reals(params))[:, design.free] < 1e-4).any(axis=1)
+        )
 
 
 def curvature(

@@ -34,7 +34,7 @@ class Comparison:
         for method in self.methods:
             wide[method] = cells[(table["method"] == method).to_numpy()]
         reasons = list(dict.fromkeys(note for note in table["note"] if note))
-        marks = table["note"].map({note: f"[{i + 1}]" for i, note in enumerate(reasons)}).fillna("")
+        marks = table["note"].map({"": ""} | {note: f"[{i + 1}]" for i, note in enumerate(reasons)})
         wide["note"] = marks.groupby(number).agg(lambda some: "".join(dict.fromkeys(some)))
         return _text.summary(
             self._heading,

@@ -1,0 +1,115 @@
+"""Time the three main workloads, once compiled, beside plain NumPy and SciPy in the same run.
+
+    python benchmarks/speed.py [--reference FOLDER] [--quick]
+
+Without the folder of reference data, the example ringing file stands in for all three data sets.
+"""
+
+import argparse
+import os
+import platform
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import baseline
+import numpy as np
+
+import recapture as rc
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "simulated-ringing.csv"
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median time, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def captures(data: rc.Histories) -> Any:
+    frame = data.to_frame()
+    return np.array([list(ch) for ch in frame["ch"].repeat(frame["freq"])], dtype=int)
+
+
+def bootstrap(data: rc.Histories, n: int, repeats: int) -> tuple[str, str, float]:
+    def run(n: int) -> rc.Stopover:
+        return rc.stopover(data, phi="~ 1", p="~ 1", gamma="~ time", r="~ 1", bootstrap=n, seed=1)
+
+    stay, caught = run(2), captures(data)
+    steps = caught.shape[1] - 1
+    one, each = np.ones((1, steps, 1)), np.eye(steps)[None]
+
+    def both(rows: Any) -> float:
+        backward = baseline.fit(caught[rows, ::-1], each, one)[0]
+        return baseline.fit(caught[rows], one, one)[0] + backward
+
+    assert abs(both(slice(None)) - stay.survival.llf - stay.seniority.llf) < 1e-3
+    samples = np.random.default_rng(1).integers(len(caught), size=(max(n // 500, 1), len(caught)))
+    theirs = timed(lambda: [both(rows) for rows in samples])[0] / len(samples) * n
+    ours = timed(lambda: run(n), repeats)[0]
+    return f"{ours:.2f} s", f"{theirs:.0f} s", theirs / ours
+
+
+def gibbs(data: rc.Histories, draws: int | None, repeats: int) -> tuple[str, str, float]:
+    import arviz_stats.base
+
+    model = rc.CJS(data, "~ time", "~ time")
+    model.sample("gibbs", draws=10, seed=1)
+    seconds, post = timed(lambda: model.sample("gibbs", draws=draws, seed=1), repeats)
+    ours = post.real["ess"].min() / seconds
+    seconds, chains = timed(lambda: baseline.gibbs(captures(data), draws or 10_000, seed=1))
+    theirs = arviz_stats.base.array_stats.ess(chains).min() / seconds
+    assert np.abs(chains.mean(axis=(1, 2)) - post.real["mean"]).max() < 0.05 or draws
+    return f"{ours:,.0f} ESS/s", f"{theirs:,.0f} ESS/s", ours / theirs
+
+
+def covariate(data: rc.Histories, name: str, repeats: int) -> tuple[str, str, float]:
+    def run() -> rc.Fit:
+        return rc.CJS(data, f"~ {name} + time", "~ time").fit()
+
+    run()
+    ours, fit = timed(run, repeats)
+    caught, values = captures(data), data.to_frame()[name].to_numpy()
+    steps = caught.shape[1] - 1
+    each = np.broadcast_to(np.eye(steps), (len(caught), steps, steps))
+    standard = np.broadcast_to(
+        ((values - values.mean()) / values.std())[:, None, None], (*each.shape[:2], 1)
+    )
+    theirs, (llf, _) = timed(
+        lambda: baseline.fit(caught, np.dstack([each, standard]), each[:1], errors=True)
+    )
+    assert -1e-6 < fit.llf - llf < 0.05
+    return f"{ours:.2f} s", f"{theirs:.1f} s", theirs / ours
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reference", type=Path, help="the folder of reference data")
+    parser.add_argument("--quick", action="store_true", help="only check that it runs")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", rc.RecaptureWarning)
+    warblers = dippers = large = rc.read(EXAMPLE).pool(10 if options.quick else 5)
+    name, repeats = "wing", 1 if options.quick else 5
+    if folder := options.reference:
+        warblers = rc.read(folder / "simulated" / "warblers-records.csv").pool(5)
+        dippers = rc.read(folder / "data" / "dipper.csv")
+        large, name = rc.read(folder / "data" / "rmark_example.csv"), "weight"
+    rows = {
+        "stopover bootstrap": bootstrap(warblers, 20 if options.quick else 10_000, repeats),
+        "Gibbs, worst parameter": gibbs(dippers, 50 if options.quick else None, repeats),
+        "fit with a covariate": covariate(large, name, repeats),
+    }
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    print(f"{'work':24}{'recapture':>16}{'baseline':>16}{'ratio':>8}")
+    for work, (ours, theirs, ratio) in rows.items():
+        print(f"{work:24}{ours:>16}{theirs:>16}{ratio:8.0f}")
+
+
+if __name__ == "__main__":
+    main()

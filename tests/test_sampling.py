@@ -1,0 +1,196 @@
+"""Both samplers against posteriors known by quadrature, and against each other."""
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from oracle import INVERSE_LINKS, ROYLE, histories, moments, quadrature, simulated
+from scipy import stats
+from scipy.special import expit, logit
+
+import recapture as rc
+
+BOTH = pytest.mark.parametrize("method", ["gibbs", "emcee"])
+SIGMAS = 4  # of Monte Carlo error: a chance failure once in 16,000 comparisons
+
+
+def assert_exact(post, values, log_density, weights):
+    assert post.converged
+    rows = post.real[post.real["status"] != "fixed"]
+    for row, value in zip(rows.itertuples(), values, strict=True):
+        mean, sd = moments(value, log_density, weights)
+        assert row.mean == pytest.approx(mean, abs=SIGMAS * sd / np.sqrt(row.ess))
+        # The error of a standard deviation is up to twice the normal one in a skewed posterior.
+        assert row.sd == pytest.approx(sd, rel=2 * SIGMAS / np.sqrt(2 * row.ess))
+
+
+@BOTH
+@pytest.mark.parametrize("link", ["logit", "sin", "identity"])
+def test_royles_table_1(method, link):
+    data, (phi, p, weights) = histories(ROYLE), quadrature((0, 1), (0, 1))
+    density = oracle.loglike(data, [phi] * 4, [p] * 4)
+    assert moments(phi, density, weights) == pytest.approx((0.9059, 0.0812), abs=1e-4)
+    assert moments(p, density, weights) == pytest.approx((0.4783, 0.1171), abs=1e-4)
+    assert_exact(rc.CJS(data, links=link).sample(method, seed=1), [phi, p], density, weights)
+
+
+@BOTH
+def test_dippers_with_time_in_both(dippers, method):
+    with pytest.warns(rc.EstimationWarning, match="split comes from the prior"):
+        post = rc.CJS(dippers, "~ time", "~ time").sample(method, seed=1)
+    expected = [0.723, 0.450, 0.481, 0.628, 0.602, 0.732, 0.665, 0.868, 0.880, 0.875, 0.903, 0.732]
+    error = SIGMAS * post.real["sd"] / np.sqrt(post.real["ess"]) + 0.001  # and the table's own
+    assert post.converged
+    assert ((post.real["mean"] - expected).abs() < error).all()
+
+
+@BOTH
+@pytest.mark.parametrize("size", [1, 300])
+def test_beta_priors_are_on_the_median_interval(method, size):
+    lengths = np.array([1, 6, 2, 2])
+    data = histories([*ROYLE, "11000", "10000"], [size] * 8 + [-size, size], lengths)
+    stay, p, weights = quadrature((0, 1), (0, 1), nodes=400)
+    density = oracle.loglike(data, [stay ** (length / 2) for length in lengths], [p] * 4)
+    density += stats.beta.logpdf(stay, 6, 2.5) + stats.beta.logpdf(p, 0.5, 3)
+    post = rc.CJS(data).sample(
+        method, priors={"phi": rc.Beta(6, 2.5), "p": rc.Beta(0.5, 3)}, seed=1
+    )
+    assert_exact(post, [np.sqrt(stay), p], density, weights)
+    assert "over 2" in post.priors["on"][0]
+
+
+@BOTH
+@pytest.mark.parametrize("link", INVERSE_LINKS)
+def test_normal_priors_on_standardised_coefficients(method, link):
+    data = histories(ROYLE)
+    model = rc.CJS(data, p="~ Time", links={"p": link}, fixed=[rc.Fix("phi", 0.9)])
+    # Integrate over the first and last predictor, since those decide what is in range.
+    limits = {"sin": (-np.pi / 2, np.pi / 2), "log": (-8, 0), "identity": (0, 1)}.get(
+        link, (-3.5, 3.5)
+    )
+    first, last, weights = quadrature(*[(-8, 8) if link == "logit" else limits] * 2, nodes=100)
+    p = [INVERSE_LINKS[link](first + (last - first) * t / 3) for t in range(4)]
+    density = oracle.loglike(data, [0.9] * 4, p)
+    density -= (((first + last) / 2) ** 2 + ((last - first) / 3 * np.std(range(4))) ** 2) / 4.5
+    assert_exact(model.sample(method, seed=1), p, density, weights)
+
+
+@BOTH
+def test_priors_on_the_centre_and_on_a_named_coefficient(method):
+    data = histories(ROYLE, intervals=2)
+    model = rc.CJS(data, "~ Time", fixed=[rc.Fix("p", 0.5)])
+    priors = {"phi": rc.Beta(3, 2), "phi.Time": rc.Normal(0.2, 0.1)}
+    stay, slope, weights = quadrature((0, 1), (-0.5, 0.9), nodes=100)
+    phi = [expit(logit(np.sqrt(stay)) + slope * (time - 3)) for time in (0, 2, 4, 6)]
+    density = oracle.loglike(data, [x**2 for x in phi], [0.5] * 4)
+    density += stats.beta.logpdf(stay, 3, 2) + stats.norm.logpdf(slope, 0.2, 0.1)
+    assert_exact(model.sample(method, priors=priors, seed=1), phi, density, weights)
+
+
+@BOTH
+def test_an_mlogit_set_has_a_flat_dirichlet_prior(method):
+    data = histories(["110", "101", "100", "011"], [2, 1, 3, 1])
+    model = rc.CJS(data, p="~ time", links={"p": "mlogit"}, fixed=[rc.Fix("phi", 0.9)])
+    first, share, weights = quadrature((0, 1), (0, 1))
+    p = [first, (1 - first) * share]
+    assert_exact(
+        model.sample(method, seed=1), p, oracle.loglike(data, [0.9] * 2, p), weights * (1 - first)
+    )
+
+
+@BOTH
+def test_a_prior_picks_cells_and_is_returned_where_there_are_no_data(method):
+    model = rc.CJS(histories(["0" + ch for ch in ROYLE]), "~ time")
+    post = model.sample(method, priors=[rc.Prior("phi", rc.Beta(2, 8), occasion=1)], seed=1)
+    row = post.real.iloc[0]
+    assert row["status"] == "unidentified"
+    assert row["mean"] == pytest.approx(0.2, abs=SIGMAS * row["sd"] / np.sqrt(row["ess"]))
+    assert post.priors["prior"].tolist() == ["Beta(2, 8)", "Uniform(0, 1)", "Uniform(0, 1)"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "formulas", "intervals"),
+    [
+        (rc.CJS, ("~ sex + time", "~ 1"), None),
+        (rc.CJS, ("~ mass", "~ sex"), None),
+        (rc.CJS, ("~ time", "~ td"), [1, 0.5, 2, 1, 3]),
+        (rc.Seniority, ("~ age + mass", "~ Time"), [2, 2, 2, 5, 5]),
+    ],
+)
+def test_the_samplers_agree(kind, formulas, intervals):
+    options = {"age_bins": {"gamma": [0, 1, 20]}} if kind is rc.Seniority else {}
+    model = kind(simulated(1, n=200, phi=0.8, intervals=intervals, slope=0.5), *formulas, **options)
+    gibbs, emcee = (model.sample(method, seed=1) for method in ("gibbs", "emcee"))
+    assert gibbs.converged
+    assert emcee.converged
+    one, other = gibbs.real, emcee.real
+    error = np.sqrt(one["sd"] ** 2 / one["ess"] + other["sd"] ** 2 / other["ess"])
+    assert ((one["mean"] - other["mean"]).abs() < SIGMAS * error).all()
+    assert ((one["sd"] - other["sd"]).abs() < SIGMAS * error).all()
+    keys = list(one.loc[:, :"mean"])[:-1]
+    pd.testing.assert_frame_equal(one[keys], model.fit().real[keys])
+
+
+def test_the_default_prior_does_not_depend_on_contrasts_or_units():
+    frame = simulated(2).to_frame()
+    scaled = frame.assign(mass=frame["mass"] * 40 + 900)
+    one = rc.CJS(rc.read(frame), "~ sex * mass", "~ time").sample(draws=50, seed=1)
+    other = rc.CJS(rc.read(scaled), "~ sex * mass", "~ 0 + time").sample(draws=50, seed=1)
+    assert one.real["mean"].tolist() == pytest.approx(other.real["mean"].tolist(), abs=1e-4)
+
+
+@BOTH
+def test_a_short_chain_warns_and_a_seed_repeats_on_any_number_of_cores(method):
+    model = rc.CJS(simulated(1), "~ mass", "~ time")
+    with pytest.warns(rc.ConvergenceWarning, match="too short.*ESS.*R-hat"):
+        post = model.sample(method, draws=20, warmup=10, seed=5, jobs=1)
+    assert not post.converged
+    assert "too short" in post.summary()
+    again, other = (model.sample(method, draws=20, warmup=10, seed=seed, jobs=2) for seed in (5, 6))
+    pd.testing.assert_frame_equal(post.real, again.real, check_exact=True)
+    assert not post.real["mean"].equals(other.real["mean"])
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arviz_sees_the_same_draws():
+    import arviz
+
+    post = rc.CJS(simulated(1), "~ time").sample(draws=300, chains=3, seed=1)
+    draws = post.to_arviz()
+    assert draws.posterior["phi"].shape == (3, 300, 5)
+    assert draws.posterior["phi"].mean(["chain", "draw"]).to_numpy() == pytest.approx(
+        post.real["mean"][:5]
+    )
+    assert arviz.ess(draws)["phi"].to_numpy() == pytest.approx(post.real["ess"][:5], rel=0.02)
+    assert arviz.rhat(draws)["phi"].to_numpy() == pytest.approx(post.real["r_hat"][:5])
+
+
+@pytest.mark.parametrize(("belief", "dupuis"), [((0.3, 0.1, 0.5), 20), ((0.2, 0.05, 0.4), 17.5)])
+def test_elicited_priors(belief, dupuis):
+    prior = rc.Beta.from_interval(*belief)
+    assert prior.mean == pytest.approx(belief[0])
+    assert np.diff(stats.beta.cdf(belief[1:], prior.a, prior.b)) == pytest.approx(0.95)
+    assert prior.a + prior.b == pytest.approx(dupuis, rel=0.1)  # his are round numbers
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "gibs"}, "Did you mean 'gibbs'"),
+        ({"draws": 0}, "draws must be at least"),
+        ({"priors": {"psi": rc.Beta(1, 1)}}, "'psi'"),
+        ({"priors": {"p": (1, 1)}}, "must be rc.Beta or rc.Normal"),
+        ({"priors": [rc.Prior("p", rc.Beta(1, 2), occasion=2)]}, "only part"),
+        ({"priors": [rc.Prior("phi", rc.Beta(1, 2), occasion=2)]}, "share coefficients"),
+    ],
+)
+def test_bad_sampling_options(options, message):
+    with pytest.raises(rc.ModelError, match=message):
+        rc.CJS(histories(ROYLE), "~ Time").sample(**options)
+
+
+def test_bad_priors():
+    with pytest.raises(rc.ModelError, match="positive"):
+        rc.Beta(0, 1)
+    with pytest.raises(rc.ModelError, match="lower < mean < upper"):
+        rc.Beta.from_interval(0.9, 0.1, 0.5)
