@@ -84,7 +84,7 @@ def covariate(data: rc.Histories, name: str, repeats: int) -> tuple[str, str, fl
     theirs, (llf, _) = timed(
         lambda: baseline.fit(caught, np.dstack([each, standard]), each[:1], errors=True)
     )
-    assert -1e-6 < fit.llf - llf < 0.05
+    assert -1e-6 < fit.llf - llf < 0.5  # the baseline stops short on a ridge
     return f"{ours:.2f} s", f"{theirs:.1f} s", theirs / ours
 
 

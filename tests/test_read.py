@@ -35,6 +35,7 @@ WIDE = "sex y1 y2 y3 y4 freq mass\nM 0 1 1 0 2 1.5\nF 1 . 0 1 -1 2\nM 0 0 1 0 1 
         (CSV.replace(",", "\t"), "a.txt", "utf-16"),
         (CSV.replace(",", ";").replace("1.5", "1,5").replace("ch", "CH"), "a.csv", "cp1252"),
         (WIDE, "a.txt", "utf-8"),
+        (WIDE.replace(" 0 ", " 0.0 "), "a.txt", "utf-8"),
         (INP, "a.inp", "utf-8"),
         (INP, "a.txt", "utf-8"),
     ],
@@ -71,6 +72,11 @@ def test_text_stays_text(write):
     assert frame[["site", "region"]].to_numpy().tolist() == [["007", "NA"], ["7", "EU"]]
 
 
+def test_levels_that_differ_only_in_spelling_are_pointed_out(write):
+    with pytest.warns(rc.DataWarning, match="'Male' and 'male'"):
+        rc.read(write("ch,sex\n11,Male\n10,male\n10,F\n"))
+
+
 def test_records_keep_empty_days_and_count_a_day_once(write):
     text = (
         "Ring,Date,fat\n02,2021-08-18,3\n2,2021-08-15,1\n02,2021-08-15 09:30,2\n02,2021-08-18,4\n"
@@ -105,6 +111,7 @@ def test_records_from_a_frame_with_real_dates():
         ("a.csv", "ch,sex,sex\n011,M,M\n", "Two columns are called 'sex'"),
         ("a.csv", "011,3\n101,4\n", "Add a header"),
         ("a.csv", "t1,t2,t3\n1,0,1\n1,,1\n", "'t2' on line 3 is empty"),
+        ("a.csv", "t1,t10,t2\n1,0,1\n", "'t2' comes after 't10'"),
         ("a.csv", "a1,a2,b1,b2\n1,0,1,1\n", "occasion_columns"),
         ("a.csv", "colour,size\nred,3\n", "No capture histories"),
         ("a.csv", "ring,date\nA,2021-08-15\nA,03/04/2021\n", "'date' on line 3.*year-month-day"),

@@ -66,6 +66,21 @@ def with_groups(data: Histories, groups: Any) -> Histories:
     return replace(data, _group=group, _groups=table)
 
 
+def spelling_notes(data: Histories) -> list[str]:
+    """Point out levels of a factor that may be one level typed in two ways."""
+    notes = []
+    for name, column in data._covariates.select_dtypes(exclude=["number", "bool"]).items():
+        levels = pd.Series(column.dropna().unique(), dtype=object)
+        plain = levels.str.normalize("NFKC").str.casefold().str.strip(" .")
+        if plain.duplicated().any():
+            twins = levels[plain == plain[plain.duplicated()].iloc[0]]
+            notes.append(
+                f"{name!r} has the values {' and '.join(map(repr, twins))}, which are kept apart. "
+                "If they are the same, write them the same way."
+            )
+    return notes
+
+
 def checked_intervals(intervals: Any, n_occasions: int) -> Floats:
     """Take the lengths of all intervals, or one length for them all."""
     try:

@@ -11,7 +11,7 @@ import pandas as pd
 from recapture._arguments import as_list, listed
 from recapture._errors import DataError, DataWarning, warn
 from recapture.data import _cells, _text
-from recapture.data._assemble import checked_intervals, with_groups
+from recapture.data._assemble import checked_intervals, spelling_notes, with_groups
 from recapture.data._histories import Histories
 from recapture.data._inp import looks_like_inp, read_inp
 from recapture.data._records import DATE_NAMES, ID_NAMES, read_records
@@ -80,6 +80,7 @@ def read(
         data = replace(data, intervals=checked_intervals(intervals, data.n_occasions))
     if unit is not None:
         data = replace(data, unit=str(unit).removesuffix("s"))
+    data = replace(data, notes=(*data.notes, *spelling_notes(data)))
     warn(data.notes, DataWarning)
     return data
 

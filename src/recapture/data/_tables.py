@@ -48,7 +48,7 @@ def read_table(
 
 def _occasion_columns(table: pd.DataFrame, notes: list[str]) -> list[str]:
     """Occasions are named alike apart from a number, which tells them from 0/1 covariates."""
-    text = {name: _cells.as_text(table[name]) for name in table}
+    text = {name: _symbols(table[name]) for name in table}
     alike: dict[str, list[str]] = {}
     for name in table:
         alike.setdefault(re.sub(r"\d+", "#", name), []).append(name)
@@ -89,6 +89,12 @@ def _occasion_columns(table: pd.DataFrame, notes: list[str]) -> list[str]:
 def _check_order(names: list[str], notes: list[str]) -> None:
     numbers = [re.findall(r"\d+", name) for name in names]
     steps = np.diff([float(found[0]) for found in numbers])
+    if len(numbers[0]) == 1 and (steps <= 0).any():
+        at = int((steps <= 0).argmax())
+        raise DataError(
+            f"The column {names[at + 1]!r} comes after {names[at]!r}, so the occasions seem out "
+            "of order. Reorder them, or list them in order with occasion_columns."
+        )
     if len(numbers[0]) > 1 or (steps != 1).any():
         notes.append(
             f"The columns {listed(names)} were read as occasions in that order. Their names do "
@@ -96,10 +102,14 @@ def _check_order(names: list[str], notes: list[str]) -> None:
         )
 
 
+def _symbols(column: pd.Series) -> pd.Series:
+    return _cells.as_text(column).str.replace(r"^(\d)[.,]0+$", r"\1", regex=True)
+
+
 def _joined(cells: pd.DataFrame) -> pd.Series:
     if cells.shape[1] < 2:
         raise DataError("Too few occasions: list at least 2 in occasion_columns.")
-    columns = [_cells.as_text(cells[name]) for name in cells]
+    columns = [_symbols(cells[name]) for name in cells]
     for column in columns:
         if (bad := column.str.len() != 1).any():
             row = bad.idxmax()

@@ -26,10 +26,10 @@ class Gibbs:
         self._updates = _updates(problem)
         first, *self._rngs = np.random.default_rng(seed).spawn(self.n_chains + 1)
         self._positions = list(problem.starts(self.n_chains, first))
-        sweep = problem.size * (6 if self._updates.root.size else 2)
+        sweep = problem.size * (6 if self._updates.root.size else 3)
         self.cost = float(sweep * self.n_chains)
         # A sweep of a small model costs less than storing and diagnosing its draw.
-        self.thin = int(np.clip(1500 // sweep, 1, 20))
+        self.thin = int(np.clip(1000 // sweep, 1, 9))
 
     def adapt(self, proposal: Proposal) -> None:
         self._proposal = proposal

@@ -6,9 +6,9 @@ The hidden states are drawn as counts. Given them, every cell is a binomial, and
   lengths share it, a conditional that is drawn by slice sampling (Neal 2003);
 - coefficients that cells share take Metropolis steps along the complete-data gradient.
 
-Conditioning on the hidden states moves shared coefficients slowly along a ridge. So a sweep that
-has any begins with Metropolis steps on the marginal posterior. That leaves the joint posterior
-intact, because the states are drawn afresh straight afterwards.
+Conditioning on the hidden states makes for slow progress along a ridge, and the slower the more
+animals there are. So some sweeps begin with Metropolis steps on the marginal posterior. That
+leaves the joint posterior intact, because the states are drawn afresh straight afterwards.
 """
 
 import math
@@ -49,8 +49,8 @@ def sweeps(
     x, result = position.copy(), np.empty((draws, len(position)))
     any_shared = updates.root.shape[1] > 0
     for draw in range(draws):
-        for _ in range(thin):
-            if any_shared:
+        for sweep in range(thin):
+            if any_shared or sweep % 3 == 0:
                 _jump(target, counts, proposal, x, spare, rng)
             evaluate(target.layout, x, cells)
             impute(target.tables, counts, cells, rng)

@@ -1,0 +1,67 @@
+"""The examples in the manual run, and the files that come with the project are what they say."""
+
+import doctest
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import recapture as rc
+from recapture.cli._main import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_python_examples(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    text = page.read_text("utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    printed = capsys.readouterr().out
+    assert printed
+    for total in re.findall(r"# total: (\S+) days", text):
+        assert re.search(rf"^total +{total} ", printed, re.MULTILINE)
+
+
+def test_command_examples(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    commands = re.findall(
+        r"^recapture (.*)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE
+    )
+    assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [
+        0
+    ] * 3
+
+
+@pytest.mark.parametrize("model", [rc.CJS, rc.Seniority])
+def test_docstring_examples(model):
+    example = doctest.DocTestParser().get_doctest(model.__doc__, {}, model.__name__, None, 0)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 3)
+
+
+def test_the_example_file_comes_from_its_script(example):
+    made = runpy.run_path(str(example.with_name("simulate_ringing.py")))["records"](seed=1)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(example, parse_dates=["date"]), made, check_dtype=False
+    )
+
+
+def test_every_public_name_can_be_imported():
+    assert all(getattr(rc, name).__doc__ for name in rc.__all__)
+
+
+def test_the_benchmark_runs():
+    command = [sys.executable, ROOT / "benchmarks" / "speed.py", "--quick"]
+    assert (
+        "stopover bootstrap"
+        in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    )
