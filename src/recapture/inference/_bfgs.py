@@ -56,8 +56,9 @@ def _climb(
     if not math.isfinite(value):
         return -math.inf, False
     idle, slope = 0, math.inf
+    # What rounding alone can do to a sum of this many terms.
+    noise = 1e-15 * (10.0 + math.sqrt(len(target.barrier))) * (1.0 + abs(value))
     for _ in range(1000 + 50 * k):
-        noise = 1e-14 * (1.0 + abs(value))  # what rounding alone can do to the value
         if _largest(gradient) < tolerance + 10 * noise or idle > 10 + k:
             break
         for j in range(k):
@@ -94,9 +95,7 @@ def _climb(
             gradient[j], new_gradient[j] = new_gradient[j], gradient[j] - new_gradient[j]
         _update(inverse, direction, new_gradient, trial)
     # Against a barrier the gradient stays noisy, and the gain still on offer is the better sign.
-    return value, _largest(gradient) < 1e-4 + 1e4 * 1e-14 * abs(value) or (
-        pull > 0 and slope < 1e-9
-    )
+    return value, _largest(gradient) < 1e-4 + 100 * noise or (pull > 0 and slope < 1e-9)
 
 
 @compiled
