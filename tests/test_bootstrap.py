@@ -42,6 +42,21 @@ def test_a_boundary_estimate_does_not_trap_its_replicates(formula):
     assert (expit(params @ model.design_matrix.to_numpy().T)[:, at_edge] < 0.99).any()
 
 
+@pytest.mark.parametrize("formulas", [("~ time", "~ time"), ("~ sex * time", "~ sex")])
+def test_a_replicate_knows_what_a_fresh_fit_of_it_knows(formulas):
+    data = simulated(3, n=60, phi=0.6, p=0.4)
+    model = rc.CJS(data, *formulas)
+    maximum, resamples = model.fit()._source, Resamples([model._likelihood], ["sex"])
+    weights, params, known, _ = resamples.run(lambda w, c: (w, *maximum.refit(c[0])), 40, 1, 1)
+    assert (known != maximum.known).any()
+    for freq, beta, ours in zip(weights, params, known, strict=True):
+        frame = data.to_frame().iloc[resamples.rows].assign(freq=freq)
+        fresh = rc.CJS(rc.read(frame), *formulas).fit().real
+        assert ours.tolist() == (fresh["status"].isin(["ok", "boundary"]) & maximum.known).tolist()
+        values = expit(model.design_matrix.to_numpy() @ beta)
+        assert values[ours] == pytest.approx(fresh["estimate"][ours], abs=1e-4)
+
+
 def test_a_seed_repeats_on_any_number_of_cores():
     fit = rc.CJS(simulated(1), "~ time").fit()
     one, two = (fit.bootstrap(700, seed=3, jobs=jobs) for jobs in (1, 2))
@@ -60,6 +75,6 @@ def test_replicates_without_recaptures_are_counted():
 
 def test_a_replicate_that_loses_a_cohort_does_not_invent_its_survival():
     fit = rc.CJS(histories(["111", "011", "010"], [1, 20, 20]), "~ time", fixed=CERTAIN).fit()
-    with pytest.warns(rc.EstimationWarning, match="lost every release"):
+    with pytest.warns(rc.EstimationWarning, match="too few data to estimate"):
         first = fit.bootstrap(500, seed=1).real.iloc[0]
     assert (first["lower"], first["upper"]) == (1, 1)

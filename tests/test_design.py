@@ -54,6 +54,7 @@ def test_design_matrix_names_covariates_as_mark_does(data):
         ("~ sex + age", "~ time"),
         ("~ Time * mass", "~ td"),
         ("~ C(region) + I(mass^2)", "~ fat"),
+        ("~ poly(mass, 2)", "~ bs(mass, df=4)"),
         ("~ cohort + scale(mass)", "~ sex * td"),
     ],
 )
@@ -84,6 +85,8 @@ def test_pims_may_share_a_coefficient_between_parameters(data):
         ({"design_matrix": [[1]]}, "needs 2 rows"),
         ({"design_matrix": [[1, "wing"], [1, 0]]}, "'wing'"),
         ({"links": ["logit", "probit"]}, "Unknown link 'probit'"),
+        ({"links": 3}, "Unknown link"),
+        ({"fixed": np.ones(2)}, "maps the index"),
         ({"fixed": {3: 1}}, "only 2"),
     ],
 )

@@ -72,6 +72,35 @@ def test_nothing_is_known_of_capture_after_everyone_has_left():
     assert fit.real["estimate"][2] == 0
 
 
+@pytest.mark.parametrize("link", ["logit", "sin"])
+@pytest.mark.parametrize("formula", ["~ site", "~ site + Time"])
+@pytest.mark.parametrize("unseen", [["00100"], ["10000", "01000"], ["10000", "00010"] * 9])
+def test_a_group_without_recaptures_knows_only_that_a_product_is_zero(unseen, formula, link):
+    ch = simulated(1, occasions=5).to_frame()["ch"].tolist()
+    data = histories(ch + unseen, site=["a"] * len(ch) + ["b"] * len(unseen))
+    real = rc.CJS(data, formula, "~ site", links={"p": link}).fit().real
+    assert set(real.loc[real["site"] == "a", "status"]) == {"ok"}
+    assert set(real.loc[real["site"] == "b", "status"]) <= {"confounded", "unidentified"}
+    # With capture known from the other group, the zero must be survival's.
+    real = rc.CJS(data, formula).fit().real
+    assert set(real.loc[real["site"] == "b", "status"]) == {"boundary"}
+
+
+def test_an_empty_occasion_has_capture_at_zero_between_confounded_survivals():
+    ch = [h[:2] + "0" + h[3:] for h in simulated(4, n=900).to_frame()["ch"]]
+    real = rc.CJS(histories([h for h in ch if "1" in h]), "~ time", "~ time").fit().real
+    assert real["status"][:4].tolist() == ["ok", "confounded", "confounded", "ok"]
+    assert one_row(real, parameter="p", occasion=3)[["estimate", "status"]].tolist() == [
+        0,
+        "boundary",
+    ]
+
+
+def test_the_saturated_model_keeps_different_dots_apart():
+    data = histories(["111", "110", "101", "100", "1.1", "1.0"], [16, 24, 4, 56, 20, 80])
+    assert rc.CJS(data).fit().deviance == pytest.approx(0, abs=1e-8)  # phi 0.5 and p 0.8 fit both
+
+
 @pytest.mark.parametrize("link", INVERSE_LINKS)
 @pytest.mark.parametrize("intervals", [None, [365, 365, 1, 30, 700]])
 def test_a_saturated_design_is_the_same_under_every_link(link, intervals):

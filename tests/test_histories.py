@@ -30,6 +30,8 @@ def test_pooling_dated_records(dated, width, ch, unit, interval):
 
 def test_a_short_last_block_is_noted(dated):
     assert "covers 4 days instead of 5" in dated.pool(5).notes[-1]
+    assert "first pooled occasion covers 2 days instead of 31" in dated.pool("month").notes[0]
+    assert "covers 1 week instead of 2" in dated.pool("week").pool(2).notes[-1]
 
 
 def test_pooling_twice_counts_days(dated):

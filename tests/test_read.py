@@ -1,5 +1,7 @@
 """Reading each format, and refusing bad input with its cause."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +72,13 @@ def test_a_binary_covariate_is_not_taken_for_an_occasion(write):
 def test_text_stays_text(write):
     frame = rc.read(write("ch,site,region\n11,007,NA\n10,7,EU\n")).to_frame()
     assert frame[["site", "region"]].to_numpy().tolist() == [["007", "NA"], ["7", "EU"]]
+
+
+def test_numbers_from_a_database_are_numbers():
+    table = pd.DataFrame({"ch": ["11", "10", "01"], "mass": [Decimal("1.5"), None, 2]})
+    assert rc.read(table).to_frame()["mass"].tolist() == pytest.approx(
+        [1.5, np.nan, 2], nan_ok=True
+    )
 
 
 def test_levels_that_differ_only_in_spelling_are_pointed_out(write):

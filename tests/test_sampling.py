@@ -88,6 +88,19 @@ def test_priors_on_the_centre_and_on_a_named_coefficient(method):
 
 
 @BOTH
+def test_a_covariate_is_standardised_over_the_animals(method):
+    freq, mass = np.array([9, 6, 1, 1]), np.array([10, 10, 20, 20])
+    data = histories(["110", "100", "111", "100"], freq, mass=mass)
+    standard = (mass - np.repeat(mass, freq).mean()) / np.repeat(mass, freq).std()
+    centre, slope, weights = quadrature((-6, 6), (-8, 8), nodes=100)
+    density = -(centre**2 + slope**2) / 4.5
+    for ch, n, x in zip(data.to_frame()["ch"], freq, standard, strict=True):
+        density += n * np.log(oracle.by_enumeration(ch, [expit(centre + slope * x)] * 2, [0.8] * 2))
+    post = rc.CJS(data, "~ mass", fixed=[rc.Fix("p", 0.8)]).sample(method, seed=1)
+    assert_exact(post, [expit(centre)], density, weights)
+
+
+@BOTH
 def test_an_mlogit_set_has_a_flat_dirichlet_prior(method):
     data = histories(["110", "101", "100", "011"], [2, 1, 3, 1])
     model = rc.CJS(data, p="~ time", links={"p": "mlogit"}, fixed=[rc.Fix("phi", 0.9)])

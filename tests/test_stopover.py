@@ -112,6 +112,15 @@ def test_a_stay_that_needs_an_unknown_probability_is_labelled():
     assert np.isfinite(stay.overall["estimate"]).all()
 
 
+def test_a_group_without_recaptures_has_no_stay():
+    ch = simulated(1, phi=0.5).to_frame()["ch"].tolist()
+    data = histories([*ch, "001000", "010000"], site=["a"] * len(ch) + ["b"] * 2)
+    with pytest.warns(rc.EstimationWarning, match="every occasion for site = b a stay is not"):
+        stay = rc.stopover(data, **dict.fromkeys(CONSTANT, "~ site"), bootstrap=20, seed=1)
+    assert set(stay.overall.loc["b", "status"]) == {"not estimable"}
+    assert set(stay.overall.loc["a", "status"]) == {"ok"}
+
+
 def test_a_tail_of_one_is_an_infinite_stay_with_its_cause():
     data = histories(["1111", "0111", "0011", "1011", "1101", "0001"], 10)
     with pytest.warns(rc.EstimationWarning, match="infinite because.*phi at 1"):
@@ -167,7 +176,12 @@ def test_trimming_keeps_occasions_and_their_covariates_in_step():
     padded = histories("0" + data.to_frame()["ch"] + "0")
     formulas = CONSTANT | {"phi": "~ rain", "gamma": "~ rain", "bootstrap": 0}
     with pytest.warns(rc.EstimationWarning, match="Trimmed to occasions 2 to 7"):
-        stay = rc.stopover(padded, **formulas, occasions={"rain": [9, *rain, 9]})
+        stay = rc.stopover(
+            padded,
+            **formulas,
+            occasions={"rain": [9, *rain, 9]},
+            fixed=[rc.Fix("r", 0, occasion=1), rc.Fix("p", 0, rain=9)],
+        )
     plain = rc.stopover(data, **formulas, occasions={"rain": rain})
     assert stay.table["occasion"].tolist() == [2, 3, 4, 5, 6, 7]
     assert stay.table["total"].tolist() == pytest.approx(plain.table["total"].tolist())
@@ -182,7 +196,7 @@ def test_trimming_keeps_occasions_and_their_covariates_in_step():
         ({"phi": "~ fatt"}, "Did you mean 'fat'"),
         ({"phi": "~ fat", "by": []}, "Add it to by"),
         ({"tail": "median"}, "Unknown tail"),
-        ({"bootstrap": -5}, "at least 2"),
+        ({"bootstrap": 1}, "at least 2"),
     ],
 )
 def test_bad_stopover_options(ringing, options, message):

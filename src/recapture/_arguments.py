@@ -16,6 +16,8 @@ def whole_number(
         raise error(f"{name} must be a whole number, not {value!r}.")
     if value < least:
         raise error(f"{name} must be at least {least}, not {value!r}.")
+    if value >= 2**63:
+        raise error(f"{name} is too large: {value!r}.")
     return int(value)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from recapture._arguments import as_list, one_of, whole_number
 from recapture._errors import DataError, EstimationWarning, ModelError, warn
+from recapture._types import Ints
 from recapture.analysis._select import ranked
 from recapture.analysis._stopover_study import Study
 from recapture.data._assemble import with_groups
@@ -73,8 +74,8 @@ def stopover(
     """
     one_of(method, ["mle"], "method for stopover:")
     one_of(tail, TAILS, "tail")
-    if bootstrap != 0:
-        bootstrap = whole_number(bootstrap, "bootstrap, unless it is 0,", 2)
+    if whole_number(bootstrap, "bootstrap", 0):
+        whole_number(bootstrap, "bootstrap, unless it is 0,", 2)
     scope = scope_of(data, occasions)
     formulas = {"phi": as_list(phi), "p": as_list(p), "gamma": as_list(gamma), "r": as_list(r)}
     fixes = fixes_of(fixed)
@@ -83,7 +84,9 @@ def stopover(
     groups = _groups(scope, formulas, fixes, by)
     declared = [] if data._groups is None else list(data._groups)
     data, kept, notes = trimmed(with_groups(data, list(dict.fromkeys([*declared, *groups]))))
-    study = Study(data, groups, tail, night_migrant, bootstrap, settled_seed(seed), jobs)
+    if notes:
+        fixes = [left for fix in fixes if (left := _after_trimming(fix, scope, kept))]
+    study = Study(data, groups, tail, night_migrant, int(bootstrap), settled_seed(seed), jobs)
 
     def selections(candidates: dict[str, list[str]]) -> list[Selection]:
         return [
@@ -137,6 +140,24 @@ def _groups(scope: Scope, formulas: dict[str, list[str]], fixes: list[Fix], by: 
                 "is in no group. Fill it in, or leave the animal out."
             )
     return list(dict.fromkeys(groups))
+
+
+def _after_trimming(fix: Fix, scope: Scope, kept: Ints) -> Fix | None:
+    """Stop a fix from picking occasions that are gone; None if it picked no others."""
+    where = dict(fix.where)
+    for name, wanted in fix.where.items():
+        variable = scope.resolve(name, repr(fix))
+        if variable.key == "occasion":
+            values, later = pd.Series(scope.data._numbers), fix.parameter in ("p", "gamma")
+        elif variable.kind == "occasions":
+            values, later = scope.occasions[variable.name], fix.parameter == "p"
+        else:
+            continue
+        gone = set(values) - set(values.iloc[kept[1:] if later else kept[:-1]])
+        where[name] = [value for value in as_list(wanted) if value not in gone]
+        if not where[name]:
+            return None
+    return Fix(fix.parameter, fix.value, **where)
 
 
 def _best_within(study: Study, sets: list[Selection]) -> tuple[Fit, Fit] | None:

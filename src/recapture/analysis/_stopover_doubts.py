@@ -5,6 +5,7 @@ import pandas as pd
 
 from recapture._arguments import listed
 from recapture.data._histories import Histories
+from recapture.data._varying import families
 from recapture.results._fit import Fit
 from recapture.results._stopover import Stopover
 from recapture.results._text import key_names, named_rows
@@ -31,13 +32,10 @@ def alarm(
     )
     fit, name = (seniority, "gamma") if side == "before" else (survival, "phi")
     longest, unit = long[["before", "after", "total"]].max(axis=None), f"{data.unit}s"
-    occasions = long["occasion"].drop_duplicates()
-    where = (
-        "every occasion" if len(occasions) == data.n_occasions else f"occasion {listed(occasions)}"
-    )
     text = (
-        f"On {where} the stay is longer than the study, which spans {data.intervals.sum():g} "
-        f"{unit}, so it is an extrapolation and should not be reported as an estimate. "
+        f"{_places(data, long)} the stay is longer than the study, which spans "
+        f"{data.intervals.sum():g} {unit}, so it is an extrapolation and should not be reported "
+        "as an estimate. "
     )
     if np.isinf(longest):
         end, nobody = ("start", "arrived") if side == "before" else ("end", "leaves")
@@ -59,10 +57,25 @@ def alarm(
     if alternative is None:
         return text + "No candidate stays within the study: it may be too short for these animals."
     totals = alternative.overall["estimate"][overall.index.get_level_values("quantity") == "total"]
-    return text + (
-        f"The best alternative that stays within the study is {alternative.name}, with a total "
-        f"of {listed(f'{total:.1f}' for total in totals)} {unit}."
+    groups = [f" ({listed(key[:-1])})" if isinstance(key, tuple) else "" for key in totals.index]
+    values = listed(
+        f"{total:.1f} {unit}{group}" for total, group in zip(totals, groups, strict=True)
     )
+    return f"{text}The best alternative within the study is {alternative.name}, total {values}."
+
+
+def _places(data: Histories, rows: pd.DataFrame) -> str:
+    """Name some rows of the table by occasion, group by group."""
+    names = list(rows.loc[:, :"occasion"].columns[:-1])
+    places = []
+    for levels, occasions in rows.groupby(names)["occasion"] if names else [((), rows["occasion"])]:
+        every = len(occasions) == data.n_occasions
+        group = ", ".join(f"{name} = {level}" for name, level in zip(names, levels, strict=True))
+        places.append(
+            ("every occasion" if every else f"occasion {listed(occasions)}")
+            + f" for {group}" * bool(names)
+        )
+    return "On " + ", and on ".join(places)
 
 
 def _estimated(fit: Fit, name: str) -> pd.DataFrame:
@@ -95,18 +108,18 @@ def of_replicates(n: int, n_infinite: int, n_partial: int) -> list[str]:
         )
     if n_partial:
         notes.append(
-            f"{n_partial:,} of {n:,} replicates lost every release that some occasion's stay "
-            "depends on. Each is left out for those occasions only."
+            f"{n_partial:,} of {n:,} replicates had too few data to estimate the stay on some "
+            "occasion. Each is left out for those occasions only."
         )
     return notes
 
 
 def of_stays(data: Histories, table: pd.DataFrame, overall: pd.DataFrame) -> list[str]:
     notes = []
-    if len(unknown := table.loc[table["total"].isna(), "occasion"].drop_duplicates()):
+    if len(unknown := table[table["total"].isna()]):
         notes.append(
-            f"On occasion {listed(unknown)} a stay is not estimable: it depends on a probability "
-            "that the model cannot estimate. The overall stays are averages over the others."
+            f"{_places(data, unknown)} a stay is not estimable: too few animals were caught again "
+            "to estimate a probability that it needs. Overall stays leave those occasions out."
         )
     blank = overall.index.get_level_values("quantity")[overall["estimate"].isna()].unique()
     if "per_arrival" in blank:
@@ -130,6 +143,10 @@ def of_fits(fits: tuple[Fit, Fit], by: list[str]) -> list[str]:
             "stays on each occasion, and differ overall only by when they were caught."
         )
     data = fits[0].model.data
-    if means := [name for name in data._covariates if name in named and name not in by]:
+    if means := [
+        name
+        for name in [*data._covariates, *families(data._covariates)]
+        if name in named and name not in by
+    ]:
         notes.append(f"The stays are those of an animal with the mean {listed(means)}.")
     return notes

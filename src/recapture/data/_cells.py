@@ -5,12 +5,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, one_of
+from recapture._arguments import as_list, is_number, one_of
 from recapture._errors import DataError
 
 _MISSING = ["", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A"]
@@ -133,6 +134,8 @@ def _typed(column: pd.Series, how: dict[Any, Any]) -> pd.Series:
         present = ~text.isin(_MISSING)
         if digits[present].str.fullmatch(_NUMBER).all():
             return pd.to_numeric(digits.where(present), errors="coerce")
-    elif column.dtype == object and pd.api.types.is_any_real_numeric_dtype(column.infer_objects()):
-        return column.infer_objects()
+    elif column.dtype == object and all(
+        isinstance(x, Decimal) or is_number(x) for x in column.dropna()
+    ):
+        return pd.to_numeric(text, errors="coerce")
     return text.where(text != "")

@@ -93,7 +93,7 @@ class Histories:
         """
         return replace(self, **_pool.pooled(self, width))
 
-    def subset(self, occasions: Iterable[int] | None = None, **values: Any) -> Self:
+    def subset(self, /, occasions: Iterable[int] | None = None, **values: Any) -> Self:
         """Keep some occasions (counted from 1), or the animals with some covariate values.
 
         A value may be a list: `data.subset(occasions=range(2, 13), sex="female")`. The kept

@@ -31,14 +31,6 @@ def pooled(data: Histories, width: int | str) -> dict[str, Any]:
         unit, intervals, scale = data.unit, np.diff(data._times[::size]), 1.0
     if block[-1] == 0:
         raise DataError(f"Pooling by {width} leaves a single occasion. Pool over less time.")
-    sizes = np.bincount(block)
-    notes = data.notes
-    if unit not in ("month", "year") and sizes[-1] < sizes[0]:
-        what = "day" if data.dates is not None and data.intervals[0] == 1 else "occasion"
-        notes += (
-            f"The last pooled occasion covers {counted(int(sizes[-1]), what)} instead of "
-            f"{sizes[0]}, so its capture probability is likely to be lower.",
-        )
     fine = data._captures
     return {
         "_codes": _merge(data, block),
@@ -46,8 +38,23 @@ def pooled(data: Histories, width: int | str) -> dict[str, Any]:
         "intervals": intervals,
         "unit": unit,
         "dates": dates,
-        "notes": notes,
+        "notes": (*data.notes, *_short_blocks(data, np.bincount(block), width)),
     }
+
+
+def _short_blocks(data: Histories, sizes: Ints, width: int | str) -> list[str]:
+    """Point out a pooled occasion that holds less sampling than the others."""
+    full, ends = np.full(len(sizes), sizes[0]), {"last": -1}
+    if width == "month" and data.dates is not None:
+        full, ends = data.dates[np.cumsum(sizes) - 1].days_in_month, {"first": 0, "last": -1}
+    # A year is seldom sampled throughout, so a part of one is no sign of less effort.
+    what = data.unit if data.dates is not None and data.intervals[0] == 1 else "occasion"
+    return [
+        f"The {end} pooled occasion covers {counted(int(sizes[at]), what)} instead of "
+        f"{full[at]}, so its capture probability is likely to be lower."
+        for end, at in ends.items()
+        if width != "year" and sizes[at] < full[at]
+    ]
 
 
 def _in_occasions(data: Histories, width: int) -> int:

@@ -23,8 +23,8 @@ class Needs(NamedTuple):
     length: Floats  # the power that it is raised to
 
 
-def build(plan: Plan, needs: Needs) -> tuple[Design, Ints]:
-    """Return the design, and the cell that answers each need."""
+def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
+    """Return the design, and the cell that answers each need. `animals` weighs the needs."""
     parts = plan.parts
     keys = pd.concat([part.keys for part in parts], ignore_index=True)
     n_rows = len(keys)
@@ -46,6 +46,7 @@ def build(plan: Plan, needs: Needs) -> tuple[Design, Ints]:
     animal = np.concatenate([rows.animal, wanted.animal, mates.animal])
     length = np.concatenate([rows.length, wanted.length, mates.length])
     cell, first = distinct([(animal >= 0) | (length != 1), row, animal, length], len(row))
+    answers = cell[n_rows : n_rows + len(needs.row)]
     row, animal, length = row[first], animal[first], length[first]
 
     z = np.zeros((len(row), 1 + max(part.typical.shape[1] for part in parts)))
@@ -88,8 +89,9 @@ def build(plan: Plan, needs: Needs) -> tuple[Design, Ints]:
         z=z,
         length=length,
         cell_set=cell_set,
+        animals=np.bincount(answers, animals, len(row)).astype(float),
     )
-    return _without_redundancy(design), cell[n_rows : n_rows + len(needs.row)]
+    return _without_redundancy(design), answers
 
 
 def _diagonal(blocks: list[Floats] | list[Ints]) -> Floats:

@@ -38,6 +38,7 @@ class Design:
     z: Floats  # (cell, slot)
     length: Floats  # (cell,)
     cell_set: Ints  # (cell,): its mlogit set, or -1
+    animals: Floats  # (cell,): how many need it, with each animal shared among its cells
 
     @property
     def dropped(self) -> list[str]:

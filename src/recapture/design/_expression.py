@@ -17,7 +17,7 @@ _TOKEN = re.compile(
     | (?P<text>"[^"]*"|'[^']*')
     | (?P<number>\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)
     | (?P<name>[^\W\d][\w.]*)(?P<call>\s*(?:\(|=(?!=)))?
-    | (?P<sign>%in%|[-+*/:^()~,<>=!|\s])
+    | (?P<sign>%in%|[-+*/:^()\[\]~,<>=!|\s])
     | .""",
     re.VERBOSE | re.DOTALL,
 )
@@ -149,6 +149,8 @@ class Expression:
                 return _OPERATORS[type(op)](_number(visit(node.left)), _number(visit(node.right)))
             case ast.Compare(ops=[op], comparators=[right]) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](visit(node.left), visit(right))
+            case ast.Subscript(slice=ast.Constant(value=int() as column)) if column > 0:
+                return visit(node.value)[:, column - 1]
             case ast.Call(args=[inner], keywords=[]) if _called(node) in _AS_FACTOR:
                 return visit(inner)
             case ast.Call(keywords=[]) if _called(node) in _FUNCTIONS:

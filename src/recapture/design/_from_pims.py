@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import is_number, one_of, whole_number
+from recapture._arguments import as_list, is_number, one_of, whole_number
 from recapture._errors import ModelError
 from recapture._types import Floats, Ints
 from recapture.design._expression import Expression, Source
@@ -173,9 +173,9 @@ def _entry(value: Any, row: int, column: int) -> float | str:
 
 def _fixed(fixed: Any, n_rows: int) -> Floats:
     values = np.full(n_rows, np.nan)
-    if fixed and not isinstance(fixed, Mapping):
+    if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
         raise ModelError("With PIMs, fixed maps the index of a real parameter to its value.")
-    for key, value in (fixed or {}).items():
+    for key, value in ({} if fixed is None else fixed).items():
         number = int(key) if isinstance(key, str) and key.isdecimal() else key
         index = whole_number(number, "The index of a fixed parameter", 1)
         if index > n_rows:
@@ -186,7 +186,8 @@ def _fixed(fixed: Any, n_rows: int) -> Floats:
 
 def _links(links: Any, n_rows: int) -> tuple[Ints, Ints]:
     """Each row's link and its mlogit set."""
-    names = [links or "logit"] * n_rows if links is None or isinstance(links, str) else list(links)
+    names = as_list(links) or ["logit"]
+    names *= n_rows if len(names) == 1 else 1
     if len(names) != n_rows:
         raise ModelError(f"Give one link, or one for each of the {n_rows} real parameters.")
     names = [str(name).lower().replace(" ", "") for name in names]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recapture._types import Floats
+from recapture._types import Bools, Floats
 from recapture.design._algebra import triangle
 from recapture.design._coordinates import Block, block_matrix, halfway, least_squares
 from recapture.design._design import Design
@@ -11,35 +11,40 @@ from recapture.design._design import Design
 def standardiser(design: Design, block: Block) -> tuple[Floats, Floats, int | None]:
     """Return T, a centre and the intercept's place, such that T (beta - centre) is standardised.
 
-    Columns of 0 and 1 stay as they are. Any other is scaled to a standard deviation of 1, and
-    centred, within the smallest group that holds it: `sex[T.Male]:mass` among the males. The
-    centre moves survival per unit of time so that 0 means what it would over an interval of 1.
+    Columns of 0 and 1 stay as they are. Any other is centred on its mean over the real parameters,
+    within the smallest group that holds it: `sex[T.Male]:mass` among the males. It is scaled by
+    its spread over them, or over the animals if it has an individual covariate. The centre moves
+    survival per unit of time so that 0 means what it would over an interval of 1.
     """
     cells, matrix = block_matrix(design, block)
     small, columns = triangle(matrix), matrix.tocsc()
     n, k = matrix.shape
+    is_row = cells < len(design.keys)
+    individual = design.slots[np.ix_(block.rows, block.columns)].max(axis=0) > 0
 
     def column(j: int) -> Floats:
         return columns[:, [j]].toarray().ravel()
 
-    indicators = [j for j in range(k) if np.isin(column(j), (0, 1)).all()]
+    indicators = [j for j in range(k) if not individual[j] and np.isin(column(j), (0, 1)).all()]
     groups = [(column(j) == 1, np.eye(k)[j]) for j in indicators]
     everyone = least_squares(matrix, np.ones(n), small)
     if np.allclose(matrix @ everyone, 1):
         groups.append((np.ones(n, dtype=bool), everyone))
-    groups.sort(key=lambda group: group[0].sum())
+    groups.sort(key=lambda group: (group[0] & is_row).sum())
     to_beta = np.eye(k)
     for j in sorted(set(range(k)) - set(indicators)):
         values = column(j)
         holders = (g for g in groups if not values[~g[0]].any() and np.ptp(values[g[0]]) > 0)
-        if holder := next(holders, None):
-            members, combination = holder
-            to_beta[:, j] -= values[members].mean() * combination
-            to_beta[:, j] /= values[members].std()
-        else:
-            to_beta[:, j] /= np.sqrt(np.mean(values**2))
-    shift = halfway(design, cells, design.median_length) - halfway(
-        design, cells, np.ones(len(design.keys))
-    )
+        members, combination = next(holders, (np.ones(n, dtype=bool), np.zeros(k)))
+        middle = values[members & is_row].mean() if combination.any() else 0.0
+        over_animals = _spread(values - middle, design.animals[cells] * members * individual[j])
+        spread = over_animals or _spread(values - middle, members & is_row)
+        to_beta[:, j] = (to_beta[:, j] - middle * combination) / (spread or 1.0)
+    per_unit = halfway(design, cells, design.median_length)
+    shift = per_unit - halfway(design, cells, np.ones(len(design.keys)))
     intercept = next((j for j in indicators if column(j).all()), None)
     return np.linalg.inv(to_beta), least_squares(matrix, shift, small), intercept
+
+
+def _spread(deviations: Floats, weights: Floats | Bools) -> float:
+    return float(np.sqrt(np.average(deviations**2, weights=weights))) if weights.any() else 0.0

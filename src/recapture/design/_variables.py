@@ -92,13 +92,12 @@ class Scope:
         column = data._covariates[variable.name].dropna()
         levels = pd.Series(column.unique()).astype(str)
         numeric = pd.to_numeric(levels.str.replace(",", "."), errors="coerce").notna()
-        stray = pd.to_numeric(levels, errors="coerce").isna()
-        if numeric.sum() > 10 and numeric.mean() > 0.8 and stray.any():
-            word = levels[~numeric if not numeric.all() else stray].iloc[0]
+        if numeric.sum() > 10 and numeric.mean() > 0.8:
+            word = levels[numeric.argmin()]
             row = int(np.argmax(data._covariates[variable.name] == word))
             raise DataError(
-                f"{variable.name!r} looks numeric, but is {word!r} on {data._place(row)}. Correct "
-                f"that, or write C({variable.name}) if it is meant as a factor."
+                f"{variable.name!r} looks numeric, but is the text {word!r} on {data._place(row)}. "
+                f"Make it a number, or write C({variable.name}) if a factor is meant."
             )
 
 

@@ -102,7 +102,7 @@ def bootstrap(maximum: Maximum, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any)
     varies = maximum.known & design.free
     if lost := int(np.isnan(reals[:, varies]).any(axis=1).sum()):
         notes.append(
-            f"{lost:,} of {n:,} replicates lost every release that some parameter depends on. "
+            f"{lost:,} of {n:,} replicates had too few data to estimate some parameter. "
             "Each is left out for those parameters only."
         )
     warn(notes, EstimationWarning)

@@ -19,13 +19,13 @@ from recapture.results._bootstrap import Bootstrap
 from recapture.results._fit import Fit
 
 
-def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floats, Floats]:
-    """The log-likelihood, its gradient, and the expected number of trials of each row."""
+def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient."""
     design = likelihood.design
     target = Target(design.layout, likelihood.tables, no_terms(), np.zeros(len(design.row)))
     cells, score = cells_at(design.layout, params), np.full(len(params), np.nan)
     value = log_density(target, likelihood.counts, 0.0, np.array(params), cells, score)
-    return value, score, np.bincount(design.row, cells.on_value + cells.on_rest).astype(float)
+    return value, score
 
 
 class Maximum:
@@ -37,10 +37,10 @@ class Maximum:
         self.design: Design = likelihood.design
         self._optimiser, self._structure = Optimiser(likelihood), Structure(likelihood)
         self.params, self._converged = self._optimiser.fit()
-        self._llf, _, trials = value_and_score(likelihood, self.params)
-        self._idle = trials < 1e-6
+        self._llf = value_and_score(likelihood, self.params)[0]
+        self._status = self._structure.status_at(self.params)
         self._wald = Wald(likelihood, self._structure, self.params)
-        self.real = self._wald.table(self.design, self._structure.status, self._idle)
+        self.real = self._wald.table(self.design, self._status)
         self.known: Bools = self.real["status"].isin(["ok", "boundary", "fixed"]).to_numpy()
 
     def as_fit(self, model: Any) -> Fit:
@@ -60,14 +60,14 @@ class Maximum:
 
     def predict(self, newdata: Any) -> pd.DataFrame:
         design, source, asked = at_values(self.design, newdata)
-        table = self._wald.table(design, self._structure.status[source], self._idle[source])
+        table = self._wald.table(design, self._status[source])
         table = table[asked].reset_index(drop=True)
         return table.drop(columns=[key for key in design.keys if table[key].isna().all()])
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools, Bools]:
         """For each resample: the coefficients, the rows it can estimate, and if the fit worked."""
         params, converged = self._optimiser.refit(counts)
-        estimable = self._structure.estimable_in(counts) & self.known
+        estimable = self._structure.known(counts, params)[0] & self.known
         return params, estimable, converged & self.likelihood.has_recaptures(counts)
 
     def bootstrap(self, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any) -> Bootstrap:

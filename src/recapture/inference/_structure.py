@@ -1,25 +1,31 @@
-"""Which parameters the design of a study can estimate, whatever the estimates turn out to be.
+"""Which parameters can be estimated.
 
 The count is the rank of the Jacobian of everything that could have been observed, given the
-releases that took place, at a generic interior point (Catchpole and Morgan 1997). A few more
-random combinations of its rows than it has columns have the same rank, and cost a gradient each.
+releases that took place, at a generic interior point. A few more random combinations of its rows
+than it has columns have the same rank, and cost a gradient each.
+
+The data can settle less than that. Where nobody is seen again a probability goes to 0, which cuts
+off what lies behind it, or a product goes to 0 and neither factor is known. So the same analysis
+is run again with the zeros of an estimate in place.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from recapture._compile import compiled
-from recapture._types import Bools, Floats, Ints
+from recapture._types import Bools, Floats
 from recapture.design._coordinates import Coordinates
 from recapture.design._layout import Layout, allocate, evaluate, pull_back
 from recapture.design._links import LOGIT
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._target import interior
-from recapture.kernels._protocol import probe
+from recapture.kernels._protocol import loglike, probe
 
 _ZERO = 1e-9  # of the largest singular value; rounding leaves about 1e-15
 _OUTSIDE = 1e-6  # the share of a direction that may lie in the null space through rounding
+_LOW = math.log(1e-3)  # the factors of a product that has converged to 0 get this far at least
 
 
 class Structure:
@@ -27,7 +33,7 @@ class Structure:
 
     Attributes:
         rank: The number of estimable parameters.
-        status: For each row: ok, fixed, confounded or unidentified.
+        status: For each row, by the releases alone: ok, fixed, confounded or unidentified.
     """
 
     def __init__(self, likelihood: Likelihood) -> None:
@@ -37,34 +43,51 @@ class Structure:
         self._position = interior(self.coordinates, np.random.default_rng(0), 1.0)
         directions = design.directions(self.coordinates.params(self._position))
         self._directions = unit_rows(directions @ self.coordinates.basis)
-        sketch, touched = self._sketch(likelihood.counts[None])
-        self.rank = int(_ranks(sketch)[0])
-        self._estimable = self._within(sketch[0], self.rank)
-        self.status = np.select(
-            [~design.free, self._estimable, touched], ["fixed", "ok", "confounded"], "unidentified"
-        ).astype(object)
+        no_zeros = np.zeros((1, len(design.keys)), dtype=bool)
+        sketch, touched = self._sketch(likelihood.counts[None], no_zeros)
+        self.rank = len(self._position) - int(_null_spaces(sketch).any(axis=2).sum())
+        self._estimable = self._spanned(sketch)[0]
+        self.status = self._labels(self._estimable, touched)
 
-    def estimable_in(self, counts: Floats) -> Bools:
-        """Which rows each resample can estimate: it may have lost a small cohort altogether."""
-        result = np.tile(self._estimable, (len(counts), 1))
-        releases = self._likelihood.releases
-        changed = np.flatnonzero(
-            (releases(counts) != releases(self._likelihood.counts)).any(axis=1)
-        )
-        if changed.size:
-            sketches, _ = self._sketch(counts[changed])
-            for i, sketch, rank in zip(changed, sketches, _ranks(sketches), strict=True):
-                if rank < self.rank:
-                    result[i] &= self._within(sketch, rank)
-        return result
+    def status_at(self, params: Floats) -> Any:
+        """`status` at an estimate, where a row that the data hold at 0 is `ok`."""
+        counts = self._likelihood.counts[None]
+        known, at_zero = self.known(counts, params[None])
+        if (known[0] == self._estimable).all():
+            return self.status
+        return self._labels(known[0], self._sketch(counts, known & at_zero)[1])
 
-    def _sketch(self, counts: Floats) -> tuple[Floats, Bools]:
+    def known(self, counts: Floats, params: Floats) -> tuple[Bools, Bools]:
+        """For each set of counts and its estimate: the rows that are settled, and those at 0."""
+        likelihood, design = self._likelihood, self._likelihood.design
+        known = np.tile(self._estimable, (len(counts), 1))
+        at_zero = design.free & (design.log_reals(params) * design.own_length < _LOW)
+        changed = likelihood.releases(counts) != likelihood.releases(likelihood.counts)
+        doubtful = np.flatnonzero(at_zero.any(axis=1) | changed.any(axis=1))
+        if not doubtful.size:
+            return known, at_zero
+        counts, params = counts[doubtful], params[doubtful]
+        unseen = design.free & _never_succeed(design.layout, likelihood.tables, counts)
+        at_zero[doubtful] = zeros = at_zero[doubtful] & unseen
+        sketches, _ = self._sketch(counts, zeros)
+        known[doubtful] = spanned = self._spanned(sketches)
+        if (zeros := zeros & ~spanned).any():
+            held = _held(design.layout, likelihood.tables, counts, params, zeros, unseen & ~spanned)
+            rows = held.any(axis=0)
+            pinned = held[:, rows, None] * self._directions[rows]
+            known[doubtful] = self._spanned(np.concatenate([sketches, pinned], axis=1))
+        return known, at_zero
+
+    def _labels(self, known: Bools, touched: Bools) -> Any:
+        tests = [~self._likelihood.design.free, known, touched]
+        return np.select(tests, ["fixed", "ok", "confounded"], "unidentified").astype(object)
+
+    def _sketch(self, counts: Floats, zeros: Bools) -> tuple[Floats, Bools]:
         layout, tables = self.coordinates.layout, self._likelihood.tables
-        return _sketch(layout, tables, counts, self._position, np.random.default_rng(0))
+        return _sketch(layout, tables, counts, zeros, self._position, np.random.default_rng(0))
 
-    def _within(self, sketch: Floats, rank: int) -> Bools:
-        null = np.linalg.svd(sketch, full_matrices=False)[2][rank:]
-        return np.linalg.norm(self._directions @ null.T, axis=1) < _OUTSIDE
+    def _spanned(self, sketches: Floats) -> Bools:
+        return np.linalg.norm(_null_spaces(sketches) @ self._directions.T, axis=1) < _OUTSIDE
 
 
 def unit_rows(matrix: Floats) -> Floats:
@@ -72,21 +95,31 @@ def unit_rows(matrix: Floats) -> Floats:
     return matrix / np.where(lengths > 0, lengths, 1.0)
 
 
-def _ranks(sketches: Floats) -> Ints:
-    values = np.linalg.svd(sketches, compute_uv=False)
-    return (values > _ZERO * values[:, :1]).sum(axis=1)
+def _null_spaces(sketches: Floats) -> Floats:
+    """For each matrix, an orthonormal basis of its null space among rows of zeros."""
+    _, values, vectors = np.linalg.svd(sketches, full_matrices=False)
+    return vectors * (values <= _ZERO * values[:, :1])[..., None]
 
 
 @compiled
 def _sketch(
-    layout: Layout, tables: Any, counts: Floats, position: Floats, rng: np.random.Generator
+    layout: Layout,
+    tables: Any,
+    counts: Floats,
+    zeros: Bools,
+    position: Floats,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Bools]:
     """Random gradients (set of counts, gradient, coordinate), and the rows that they involve."""
     cells = allocate(layout)
-    evaluate(layout, position, cells)
     result = np.empty((len(counts), len(position) + 4, len(position)))
     touched = np.zeros(len(layout.link), np.bool_)
     for i in range(len(counts)):
+        evaluate(layout, position, cells)
+        for c in range(len(layout.row)):
+            if zeros[i, layout.row[c]]:
+                cells.log_value[c], cells.log_rest[c] = -math.inf, 0.0
+                cells.slopes[c, 0] = cells.slopes[c, 1] = 0.0
         for j in range(result.shape[1]):
             probe(tables, counts[i], cells, rng)
             pull_back(layout, cells, result[i, j])
@@ -95,3 +128,41 @@ def _sketch(
                     touched[layout.row[c]] = True
                 cells.on_value[c] = cells.on_rest[c] = 0.0
     return result, touched
+
+
+@compiled
+def _never_succeed(layout: Layout, tables: Any, counts: Floats) -> Bools:
+    """The rows with no observed success. With all probabilities tiny, no hidden one is expected."""
+    cells = allocate(layout)
+    cells.log_value.fill(-100.0)
+    cells.log_rest.fill(0.0)
+    result = np.ones((len(counts), len(layout.link)), np.bool_)
+    for i in range(len(counts)):
+        cells.on_value.fill(0.0)
+        loglike(tables, counts[i], cells)
+        for c in range(len(layout.row)):
+            if cells.on_value[c] > 0.5:
+                result[i, layout.row[c]] = False
+    return result
+
+
+@compiled
+def _held(
+    layout: Layout, tables: Any, counts: Floats, params: Floats, zeros: Bools, loose: Bools
+) -> Bools:
+    """Which of the `zeros` cannot leave 0 for free, even if the `loose` rows go there instead."""
+    cells = allocate(layout)
+    result = np.zeros(zeros.shape, np.bool_)
+    for i in range(len(counts)):
+        evaluate(layout, params[i], cells)
+        best = loglike(tables, counts[i], cells)
+        for row in range(zeros.shape[1]):
+            if not zeros[i, row]:
+                continue
+            for c in range(len(layout.row)):
+                if layout.row[c] == row:
+                    cells.log_value[c] = cells.log_rest[c] = math.log(0.5)
+                elif loose[i, layout.row[c]]:
+                    cells.log_value[c], cells.log_rest[c] = -math.inf, 0.0
+            result[i, row] = loglike(tables, counts[i], cells) < best - 1e-6
+    return result

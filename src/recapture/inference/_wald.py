@@ -57,8 +57,8 @@ class Wald:
         unsettled = self._unsettled(np.eye(len(self._params)))
         return np.where(unsettled | unsettled[:, None], np.nan, self._root @ self._root.T)
 
-    def table(self, design: Design, structural: Any, idle: Bools) -> pd.DataFrame:
-        """The real parameters of `design`. No animal reaches the `idle` rows at the estimate."""
+    def table(self, design: Design, structural: Any) -> pd.DataFrame:
+        """The real parameters of `design`, given their status by `Structure`."""
         cells = cells_at(design.rows_only.layout, self._params)
         directions, edge = design.directions(self._params), design.edge(cells.log_value)
         unsettled = self._unsettled(directions)
@@ -68,10 +68,9 @@ class Wald:
                 structural != "ok",
                 np.isnan(edge),
                 touches | (unsettled & (edge < _NEAR_EDGE)),
-                unsettled & idle,
                 unsettled,
             ],
-            [structural, "unidentified", "boundary", "unidentified", "confounded"],
+            [structural, "unidentified", "boundary", "confounded"],
             "ok",
         )
         ok = status == "ok"

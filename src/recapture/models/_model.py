@@ -116,7 +116,7 @@ class Model(ABC):
     def score(self, params: Params) -> Floats:
         """The gradient of `loglike`."""
         vector, design = self._vector(params), self._likelihood.design
-        value, score, _ = value_and_score(self._likelihood, vector)
+        value, score = value_and_score(self._likelihood, vector)
         if not np.isfinite(value):
             raise ModelError("The likelihood is 0 at these coefficients, so it has no gradient.")
         return score if len(params) == len(vector) else score @ design.folding

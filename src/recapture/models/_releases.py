@@ -92,7 +92,8 @@ class Releases:
             np.concatenate([animal, animal[sampled]]),
             np.concatenate([data.intervals[stay.source[step]], np.ones(sampled.sum())]),
         )
-        self.design, cell = build(plan, needs)
+        share = (np.bincount(number, data._weights[followed]) / sizes)[owner]
+        self.design, cell = build(plan, needs, np.concatenate([share, share[sampled]]))
         catch_cell = np.full(len(owner), -1)
         catch_cell[sampled] = cell[len(owner) :]
         following = np.where(step + 1 < end[owner], base[owner] + (step + 1) * self._n_td, -1)
@@ -136,19 +137,19 @@ class Releases:
         return log_probabilities(self.tables, log_value, log_rest, path, caught)
 
     def saturated(self) -> float:
-        """MARK's rule: by group and cohort, without lost animals; 0 with individual covariates."""
+        """By group, cohort and dots, without lost animals. With individual covariates it is 0."""
         if self._personal:
             return 0.0
         data, grid = self.data, self.design.plan.grid
         rows = np.flatnonzero(self._timeline.stop == data.n_occasions - 1)
-        cohort = [data._grouping()[0], grid.group, self._timeline.first]
+        cohort = [data._grouping()[0], grid.group, self._timeline.first, *packed(self._dots)]
 
         def entropy(traits: list[Any]) -> float:
             number = distinct((trait[rows] for trait in traits), len(rows))[0]
             sizes = np.bincount(number, data._weights[rows])
             return float(sizes @ np.log(sizes))
 
-        return entropy([*cohort, *packed(self._caught), *packed(self._dots)]) - entropy(cohort)
+        return entropy([*cohort, *packed(self._caught)]) - entropy(cohort)
 
     def check(self) -> None:
         data, design = self.data, self.design
