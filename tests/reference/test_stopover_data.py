@@ -74,6 +74,12 @@ def test_an_alternative_is_found_beyond_the_users_candidates(newts):
     assert not stay.alternative.extrapolated
 
 
+def test_long_stays_are_not_blamed_on_capture_where_r_and_p_agree(reference):
+    stay = rc.stopover(rc.read(reference / "stopover" / "red-knot-histories.inp"), bootstrap=0)
+    assert "too short for these animals" in stay.notes[0]
+    assert "far from p" not in stay.notes[0]
+
+
 def test_the_moths_need_no_caution(reference):
     stay = rc.stopover(rc.read(reference / "data" / "gonodontis.csv"), bootstrap=100, seed=1)
     assert not stay.extrapolated

@@ -48,11 +48,12 @@ def alarm(
             f"It reaches {longest:.1f} {unit}, mostly in `{side}`, because {fit.model.name} puts "
             f"{name} at {_range(fit, name)}. "
         )
-    if _captures_differ(survival, seniority):
+    capture = _estimated(fit, "r" if side == "before" else "p")
+    if capture["estimate"].nunique() > 1 and _captures_differ(survival, seniority):
         text += (
-            f"The sign of a misleading model is there: r ({_range(seniority, 'r')}) is far from p "
+            f"A sign of a misleading model is that r ({_range(seniority, 'r')}) is far from p "
             f"({_range(survival, 'p')}), though both are the chance of catching an animal that is "
-            "present. A wave of arrivals or departures is being read as a change in capture. "
+            "present. A wave of arrivals or departures may have been read as a change in capture. "
         )
     if alternative is None:
         return text + "No candidate stays within the study: it may be too short for these animals."
@@ -89,14 +90,14 @@ def _range(fit: Fit, name: str) -> str:
 
 
 def _captures_differ(survival: Fit, seniority: Fit) -> bool:
-    """Compare p and r on the same occasions and groups, as far as both vary by them."""
+    """Say whether p and r are clearly far apart on some occasion, in some group."""
     p, r = _estimated(survival, "p"), _estimated(seniority, "r")
     keys = [k for k in key_names(p)[1:] if k in r and p[k].notna().all() and r[k].notna().all()]
     both = p.merge(r, on=keys) if keys else p.merge(r, how="cross")
     pair = both[["estimate_x", "estimate_y"]]
     far = pair.max(axis="columns") > _FAR * pair.min(axis="columns")
-    overlap = (both["lower_x"] < both["upper_y"]) & (both["lower_y"] < both["upper_x"])
-    return bool((far & ~overlap).any())
+    disjoint = (both["upper_x"] < both["lower_y"]) | (both["upper_y"] < both["lower_x"])
+    return bool((far & disjoint).any())
 
 
 def of_replicates(n: int, n_infinite: int, n_partial: int) -> list[str]:
