@@ -23,6 +23,11 @@ def distinct(columns: Iterable[Any], n_rows: int) -> tuple[Ints, Ints]:
     return number.astype(np.int64), first
 
 
+def in_order_seen(table: pd.DataFrame) -> Ints:
+    """Number the distinct rows of a table in the order in which they first appear."""
+    return pd.factorize(distinct((table[name] for name in table), len(table))[0])[0]
+
+
 def packed(flags: Bools) -> list[Ints]:
     """Pack a wide table of flags into a few columns with the same distinct rows."""
     octets = np.packbits(flags, axis=1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from recapture._arrays import distinct
+from recapture._arrays import in_order_seen
 from recapture._errors import ModelError
 from recapture.analysis._disagreement import explain
 from recapture.data._histories import Histories
@@ -53,7 +53,7 @@ def compare(*results: Fit | Bootstrap | Posterior | Stopover) -> Comparison:
         ],
         ignore_index=True,
     )
-    number = pd.factorize(distinct((rows[key] for key in keys), len(rows))[0])[0]
+    number = in_order_seen(rows[keys])
     rows["note"] = pd.concat([explain(group) for _, group in rows.groupby(number)])
     table = rows[[*keys, "method", *_VALUES, "note"]].iloc[np.argsort(number, kind="stable")]
 

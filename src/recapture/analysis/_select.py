@@ -10,7 +10,7 @@ import pandas as pd
 from recapture._arguments import as_list, one_of
 from recapture._errors import EstimationError, EstimationWarning, ModelError, RecaptureError, warn
 from recapture.data._histories import Histories
-from recapture.design._formula import short
+from recapture.design._formula import model_name
 from recapture.inference._parallel import each, task
 from recapture.models._model import Model
 from recapture.results._fit import Fit
@@ -82,7 +82,7 @@ def _combinations(model: Any, data: Any, options: dict[str, Any]) -> list[_Candi
     candidates: list[_Candidate] = []
     for formulas in dict.fromkeys(product(*(map(str, texts) for texts in lists))):
         chosen = dict(zip(names, formulas, strict=True))
-        label = " ".join(f"{name}({short(text)})" for name, text in chosen.items())
+        label = model_name(chosen)
         try:
             candidates.append((label, model(data, **(options | chosen))))
         except RecaptureError as error:

@@ -17,6 +17,7 @@ from recapture.data._histories import Histories
 from recapture.data._subset import trimmed
 from recapture.design._fix import Fix, fixes_of
 from recapture.design._formula import Formula
+from recapture.design._grid import Parameter
 from recapture.design._variables import BY_COHORT, Scope
 from recapture.inference._parallel import settled_seed
 from recapture.kernels._stays import TAILS
@@ -28,7 +29,7 @@ from recapture.results._selection import Selection
 from recapture.results._stopover import Stopover
 
 _DEFAULT = ("~ 1", "~ time")
-_MODELS = {CJS: ("phi", "p"), Seniority: ("gamma", "r")}
+_MODELS = {model: model._arguments()[0] for model in (CJS, Seniority)}
 
 Formulas = str | Sequence[str]
 
@@ -85,7 +86,9 @@ def stopover(
     declared = [] if data._groups is None else list(data._groups)
     data, kept, notes = trimmed(with_groups(data, list(dict.fromkeys([*declared, *groups]))))
     if notes:
-        fixes = [left for fix in fixes if (left := _after_trimming(fix, scope, kept))]
+        steps = {one.name: one for model in _MODELS for one in model._timeline(data).parameters}
+        left = (_after_trimming(fix, steps[fix.parameter], scope, kept) for fix in fixes)
+        fixes = [fix for fix in left if fix]
     study = Study(data, groups, tail, night_migrant, int(bootstrap), settled_seed(seed), jobs)
 
     def selections(candidates: dict[str, list[str]]) -> list[Selection]:
@@ -120,7 +123,7 @@ def stopover(
 def _groups(scope: Scope, formulas: dict[str, list[str]], fixes: list[Fix], by: Any) -> list[str]:
     """Check that the stays can depend on nothing but the occasion and the group."""
     parsed = [Formula(text, name, scope) for name, texts in formulas.items() for text in texts]
-    used = [(v, f.where) for f in parsed for v in f.variables.values() if v not in f.individual]
+    used = [(v, f.where) for f in parsed for v in f.row_variables]
     used += [(scope.resolve(name, repr(fix)), repr(fix)) for fix in fixes for name in fix.where]
     for variable, where in used:
         if variable.kind == "design" and variable.name in (*BY_COHORT, "td"):
@@ -142,18 +145,18 @@ def _groups(scope: Scope, formulas: dict[str, list[str]], fixes: list[Fix], by: 
     return list(dict.fromkeys(groups))
 
 
-def _after_trimming(fix: Fix, scope: Scope, kept: Ints) -> Fix | None:
+def _after_trimming(fix: Fix, parameter: Parameter, scope: Scope, kept: Ints) -> Fix | None:
     """Stop a fix from picking occasions that are gone; None if it picked no others."""
     where = dict(fix.where)
     for name, wanted in fix.where.items():
         variable = scope.resolve(name, repr(fix))
         if variable.key == "occasion":
-            values, later = pd.Series(scope.data._numbers), fix.parameter in ("p", "gamma")
+            values, used = pd.Series(scope.data._numbers), parameter.occasion
         elif variable.kind == "occasions":
-            values, later = scope.occasions[variable.name], fix.parameter == "p"
+            values, used = scope.occasions[variable.name], parameter.source
         else:
             continue
-        gone = set(values) - set(values.iloc[kept[1:] if later else kept[:-1]])
+        gone = set(values) - set(values.iloc[kept[used]])
         where[name] = [value for value in as_list(wanted) if value not in gone]
         if not where[name]:
             return None

@@ -6,9 +6,9 @@ import pandas as pd
 from recapture._arguments import listed
 from recapture.data._histories import Histories
 from recapture.data._varying import families
-from recapture.results._fit import Fit
+from recapture.results._fit import ESTIMATED, Fit
 from recapture.results._stopover import Stopover
-from recapture.results._text import key_names, named_rows
+from recapture.results._text import key_names, status_notes
 
 _FAR = 2.0  # a ratio between the two estimates of one capture probability
 
@@ -81,7 +81,7 @@ def _places(data: Histories, rows: pd.DataFrame) -> str:
 
 def _estimated(fit: Fit, name: str) -> pd.DataFrame:
     real = fit.real
-    return real[(real["parameter"] == name) & real["status"].isin(["ok", "boundary", "fixed"])]
+    return real[(real["parameter"] == name) & real["status"].isin(ESTIMATED)]
 
 
 def _range(fit: Fit, name: str) -> str:
@@ -133,10 +133,8 @@ def of_stays(data: Histories, table: pd.DataFrame, overall: pd.DataFrame) -> lis
 
 
 def of_fits(fits: tuple[Fit, Fit], by: list[str]) -> list[str]:
-    notes = []
-    for fit in fits:
-        if names := named_rows(fit.real, "boundary"):
-            notes.append(f"Estimated at 0 or 1, where intervals are less reliable: {names}.")
+    says = {"boundary": "Estimated at 0 or 1, where intervals are less reliable"}
+    notes = [note for fit in fits for note in status_notes(fit.real, says)]
     named = {key.removeprefix("data.") for fit in fits for key in fit.real}
     if unused := [name for name in by if name not in named]:
         notes.append(

@@ -22,10 +22,10 @@ _MOST_COLUMNS = 5_000
 _MOST_ENTRIES = 200_000_000
 
 
-def short(text: str) -> str:
-    """A formula as the names of models show it: `time`, or `.` for a constant."""
-    text = " ".join(text.strip().removeprefix("~").split())
-    return "." if text == "1" else text
+def model_name(texts: Mapping[str, str]) -> str:
+    """The field's shorthand for a formula by parameter, such as `phi(time) p(.)`."""
+    terms = {name: " ".join(text.strip().removeprefix("~").split()) for name, text in texts.items()}
+    return " ".join(f"{name}({'.' if text == '1' else text})" for name, text in terms.items())
 
 
 class Formula:
@@ -62,6 +62,10 @@ class Formula:
                     scope.check_factor(variable)
                 else:
                     self.individual.append(variable)
+
+    @property
+    def row_variables(self) -> list[Variable]:
+        return [v for v in self.variables.values() if v not in self.individual]
 
     def is_factor(self, expression: Expression) -> bool:
         named = expression.is_name and self.variables[expression.names[0]].is_factor

@@ -11,7 +11,7 @@ from recapture._arrays import distinct
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats, Ints
 from recapture.design._fix import Fix, fixes_of
-from recapture.design._formula import Columns, Formula, short
+from recapture.design._formula import Columns, Formula, model_name
 from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
 from recapture.design._links import CODES, FIXED, MLOGIT
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
@@ -41,7 +41,7 @@ def from_formulas(
             raise ModelError(f"{option} must be a dict by parameter, not {value!r}.")
     link_of = {timeline.named(k).name: one_of(v, CODES, "link") for k, v in (links or {}).items()}
 
-    used = [v for f in formulas.values() for v in f.variables.values() if v not in f.individual]
+    used = [v for f in formulas.values() for v in f.row_variables]
     used += [scope.resolve(name, repr(fix)) for fix in fixes for name in fix.where]
     design = {variable.name for variable in used if variable.kind == "design"}
     factors = [variable.name for variable in used if variable.kind == "data"]
@@ -65,8 +65,7 @@ def from_formulas(
         part = _FormulaPart(grid, parameter, formulas[parameter.name], own, link)
         pims[parameter.name] = grid.spread(part.row_of + sum(len(p.keys) for p in parts))
         parts.append(part)
-    name = " ".join(f"{name}({short(formula.text)})" for name, formula in formulas.items())
-    return Plan(name, grid, parts, pims)
+    return Plan(model_name(texts), grid, parts, pims)
 
 
 def _initial_age(scope: Scope, value: Any) -> float | str:
@@ -88,7 +87,7 @@ class _FormulaPart(Part):
         self, grid: Grid, parameter: Parameter, formula: Formula, fixes: Sequence[Fix], link: int
     ) -> None:
         self._scope, self._formula = grid.scope, formula
-        variables = [v for v in formula.variables.values() if v not in formula.individual]
+        variables = formula.row_variables
         varying = [v for v in formula.individual if v.kind == "varying"]
         self.by_time = (
             bool(varying) or link == MLOGIT or any(v.key == "occasion" for v in variables)
@@ -165,7 +164,7 @@ class _FormulaPart(Part):
         )
 
     def _means(self, variable: Variable, timeline: Timeline) -> Floats:
-        """A time-varying covariate is averaged over the animals marked by then."""
+        """A time-varying covariate is averaged over the animals followed at the time."""
         if variable.kind == "data":
             return np.full(len(self._step), mean_of(self._scope, variable.name))
         means = np.full(len(self._step), np.nan)

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from recapture._types import Floats
+from recapture.design._coordinates import Coordinates
 from recapture.results._posterior import LEAST_ESS, MOST_R_HAT
+from recapture.results._text import row_labels
 
 
 class Diagnostics(NamedTuple):
@@ -31,3 +34,49 @@ def diagnose(draws: Floats) -> Diagnostics:
         np.where(moved & np.isfinite(ess), ess, 1.0),
         np.where(moved & ~np.isnan(r_hat), r_hat, np.inf),
     )
+
+
+class Watch:
+    """The quantities whose convergence is checked: distinct probabilities, shared coefficients."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._coordinates, self._design = coordinates, coordinates.design
+        design = self._design
+        table = np.column_stack(
+            [design.expanded(np.arange(len(design.keys))).toarray(), design.link, design.share]
+        )
+        self._moving = design.free & (table[:, :-2].any(axis=1) | (design.share >= 0))
+        _, first, self._place = np.unique(
+            table[self._moving], axis=0, return_index=True, return_inverse=True
+        )
+        self._rows = np.flatnonzero(self._moving)[first]
+        self._shared = np.flatnonzero(~coordinates.own)
+        self.labels = [
+            *row_labels(design.keys.iloc[self._rows]),
+            *(design.names[j] for j in self._shared),
+        ]
+
+    def reals(self, params: Floats) -> Floats:
+        log_reals = self._design.log_reals(params.reshape(-1, params.shape[-1]))
+        return np.exp(log_reals).reshape(*params.shape[:2], -1)
+
+    def diagnose(self, positions: Floats) -> Diagnostics:
+        params = self._coordinates.params(positions)
+        return diagnose(np.dstack([self.reals(params)[..., self._rows], params[..., self._shared]]))
+
+    def by_row(self, values: Floats) -> Floats:
+        result = np.full(len(self._moving), np.nan)
+        result[self._moving] = values[self._place.ravel()]
+        return result
+
+    def coefficient_table(self, params: Floats, checks: Diagnostics) -> pd.DataFrame:
+        flat = params.reshape(-1, params.shape[-1])[:, self._shared]
+        lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
+        columns = {
+            "mean": flat.mean(axis=0),
+            "sd": flat.std(axis=0, ddof=1),
+            "lower": lower,
+            "upper": upper,
+        }
+        columns |= {"ess": checks.ess[len(self._rows) :], "r_hat": checks.r_hat[len(self._rows) :]}
+        return pd.DataFrame(columns, pd.Index(self.labels[len(self._rows) :], name="coefficient"))

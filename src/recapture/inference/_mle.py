@@ -7,23 +7,24 @@ import pandas as pd
 
 from recapture._types import Bools, Floats
 from recapture.design._design import Design
+from recapture.design._layout import allocate
 from recapture.design._predict import at_values
 from recapture.inference._bootstrap import bootstrap
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._optimiser import Optimiser
 from recapture.inference._prior_terms import no_terms
 from recapture.inference._structure import Structure
-from recapture.inference._target import Target, cells_at, log_density
+from recapture.inference._target import Target, log_density
 from recapture.inference._wald import Wald
 from recapture.results._bootstrap import Bootstrap
-from recapture.results._fit import Fit
+from recapture.results._fit import ESTIMATED, Fit
 
 
 def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient."""
     design = likelihood.design
     target = Target(design.layout, likelihood.tables, no_terms(), np.zeros(len(design.row)))
-    cells, score = cells_at(design.layout, params), np.full(len(params), np.nan)
+    cells, score = allocate(design.layout), np.full(len(params), np.nan)
     value = log_density(target, likelihood.counts, 0.0, np.array(params), cells, score)
     return value, score
 
@@ -41,7 +42,7 @@ class Maximum:
         self._status = self._structure.status_at(self.params)
         self._wald = Wald(likelihood, self._structure, self.params)
         self.real = self._wald.table(self.design, self._status)
-        self.known: Bools = self.real["status"].isin(["ok", "boundary", "fixed"]).to_numpy()
+        self.known: Bools = self.real["status"].isin(ESTIMATED).to_numpy()
 
     def as_fit(self, model: Any) -> Fit:
         names = pd.Index(self.design.names)

@@ -64,13 +64,8 @@ class Optimiser:
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:
         """The estimate pulled well off any boundary, and the inverse curvature there."""
-        target, counts = self._target, self._counts
-        start = interior(self._coordinates, np.random.default_rng(0), 0.0)
-        pulls = np.array([0.1])
-        (start,), _, _ = maximise_each(
-            target, counts[None], pulls, start, first_guess(target, counts, pulls[0], start)
-        )
-        return start, first_guess(target, counts, pulls[0], start)
+        start = peak(self._target, self._coordinates, self._counts, 0.1)
+        return start, first_guess(self._target, self._counts, 0.1, start)
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools]:
         """The coefficients for each row of `counts`, and which searches converged."""
@@ -98,6 +93,13 @@ class Optimiser:
         return np.asarray(
             (design.edge(design.log_reals(params))[:, design.free] < 1e-4).any(axis=1)
         )
+
+
+def peak(target: Target, coordinates: Coordinates, counts: Floats, pull: float) -> Floats:
+    """The maximum reached from the neutral start, under a barrier that is not taken away."""
+    start = interior(coordinates, np.random.default_rng(0), 0.0)
+    inverse = first_guess(target, counts, pull, start)
+    return maximise_each(target, counts[None], np.array([pull]), start, inverse)[0][0]
 
 
 def curvature(

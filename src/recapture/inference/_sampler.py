@@ -8,12 +8,11 @@ from recapture._errors import EstimationError
 from recapture._types import Floats
 from recapture.design._coordinates import Coordinates
 from recapture.design._links import ONE_SIN, WALLED
-from recapture.inference._bfgs import maximise_each
 from recapture.inference._likelihood import Likelihood
-from recapture.inference._optimiser import first_guess
+from recapture.inference._optimiser import first_guess, peak
 from recapture.inference._parallel import Advance
 from recapture.inference._prior_set import PriorSet
-from recapture.inference._target import interior, log_densities, target_of
+from recapture.inference._target import log_densities, target_of
 
 DEGREES = 6.0  # of freedom of the proposal, whose tails should be heavier than the posterior's
 
@@ -66,11 +65,7 @@ class Problem:
         self.counts = likelihood.counts
         self.size = len(self.target.barrier) + len(self.counts) // 4 + 10  # the cost of a density
         pull = 0.5 if np.isin(self.target.layout.link, (*WALLED, ONE_SIN)).any() else 0.0
-        start = interior(self.coordinates, np.random.default_rng(0), 0.0)
-        (mode,), _, _ = maximise_each(
-            self.target, self.counts[None], np.array([pull]), start,
-            first_guess(self.target, self.counts, pull, start),
-        )  # fmt: skip
+        mode = peak(self.target, self.coordinates, self.counts, pull)
         self.proposal = Proposal.of(mode, first_guess(self.target, self.counts, pull, mode, 0.02))
 
     def log_density(self, positions: Floats) -> Floats:

@@ -9,8 +9,7 @@ import pandas as pd
 from recapture._arguments import one_of, whole_number
 from recapture._errors import ConvergenceWarning, EstimationWarning, ModelError, warn
 from recapture._types import Floats
-from recapture.design._coordinates import Coordinates
-from recapture.inference._diagnostics import Diagnostics, diagnose
+from recapture.inference._diagnostics import Diagnostics, Watch
 from recapture.inference._emcee import Emcee
 from recapture.inference._gibbs import Gibbs
 from recapture.inference._likelihood import Likelihood
@@ -19,7 +18,7 @@ from recapture.inference._prior_set import PriorSet
 from recapture.inference._sampler import Problem, Sampler
 from recapture.inference._structure import Structure
 from recapture.results._posterior import LEAST_ESS, MOST_R_HAT, Posterior
-from recapture.results._text import named_rows, row_labels
+from recapture.results._text import status_notes
 
 _SAMPLERS: dict[str, Callable[[Problem, int | None, int, Any], Sampler]] = {
     "gibbs": Gibbs,
@@ -30,6 +29,10 @@ _LIGHT_WORK = 1e8  # a few seconds: up to here a run goes on for the sake of a l
 _MOST_WORK = 1e10  # a few minutes
 _MOST_DOUBLINGS = 7
 _GOOD_ESS = 4000
+_STATUS_NOTES = {
+    "confounded": "Identified only in combination, so that their split comes from the prior",
+    "unidentified": "No data bear on these, so their posterior is their prior",
+}
 
 
 def sample(
@@ -56,7 +59,7 @@ def sample(
     prior_set = PriorSet(design, priors)
     problem = Problem(likelihood, prior_set)
     sampler = _SAMPLERS[method](problem, chains, seed, jobs)
-    watch = _Watch(prior_set.coordinates)
+    watch = Watch(prior_set.coordinates)
 
     affordable = int(_LIGHT_WORK / sampler.cost / sampler.thin)
     warmup = int(np.clip(affordable // 2, 200, 500)) if warmup is None else warmup
@@ -84,7 +87,7 @@ def sample(
         r_hat=watch.by_row(checks.r_hat),
         status=status,
     )
-    doubts = _doubts(real)
+    doubts = status_notes(real, _STATUS_NOTES)
     warn(doubts, EstimationWarning)
     if not checks.converged:
         doubts.append(_too_short(checks, watch.labels, positions.shape[1] * thin, draws is None))
@@ -109,7 +112,7 @@ def sample(
 
 
 def _run(
-    sampler: Sampler, method: str, length: int, watch: "_Watch", *, extend: bool
+    sampler: Sampler, method: str, length: int, watch: Watch, *, extend: bool
 ) -> tuple[Floats, int, Diagnostics]:
     """Run `length` draws, and with `extend` double the run until it is long enough."""
     thin, pieces = sampler.thin, []
@@ -126,60 +129,6 @@ def _run(
         if finished or not extend or work > _MOST_WORK:
             break
     return positions, thin, checks
-
-
-class _Watch:
-    """The quantities whose convergence is checked: distinct probabilities, shared coefficients."""
-
-    def __init__(self, coordinates: Coordinates) -> None:
-        self._coordinates, self._design = coordinates, coordinates.design
-        design = self._design
-        table = np.column_stack(
-            [design.expanded(np.arange(len(design.keys))).toarray(), design.link, design.share]
-        )
-        self._moving = design.free & (table[:, :-2].any(axis=1) | (design.share >= 0))
-        _, first, self._place = np.unique(
-            table[self._moving], axis=0, return_index=True, return_inverse=True
-        )
-        self._rows = np.flatnonzero(self._moving)[first]
-        self._shared = np.flatnonzero(~coordinates.own)
-        self.labels = [
-            *row_labels(design.keys.iloc[self._rows]),
-            *(design.names[j] for j in self._shared),
-        ]
-
-    def reals(self, params: Floats) -> Floats:
-        log_reals = self._design.log_reals(params.reshape(-1, params.shape[-1]))
-        return np.exp(log_reals).reshape(*params.shape[:2], -1)
-
-    def diagnose(self, positions: Floats) -> Diagnostics:
-        params = self._coordinates.params(positions)
-        return diagnose(np.dstack([self.reals(params)[..., self._rows], params[..., self._shared]]))
-
-    def by_row(self, values: Floats) -> Floats:
-        result = np.full(len(self._moving), np.nan)
-        result[self._moving] = values[self._place.ravel()]
-        return result
-
-    def coefficient_table(self, params: Floats, checks: Diagnostics) -> pd.DataFrame:
-        flat = params.reshape(-1, params.shape[-1])[:, self._shared]
-        lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
-        columns = {
-            "mean": flat.mean(axis=0),
-            "sd": flat.std(axis=0, ddof=1),
-            "lower": lower,
-            "upper": upper,
-        }
-        columns |= {"ess": checks.ess[len(self._rows) :], "r_hat": checks.r_hat[len(self._rows) :]}
-        return pd.DataFrame(columns, pd.Index(self.labels[len(self._rows) :], name="coefficient"))
-
-
-def _doubts(real: pd.DataFrame) -> list[str]:
-    says = {
-        "confounded": "Identified only in combination, so that their split comes from the prior",
-        "unidentified": "No data bear on these, so their posterior is their prior",
-    }
-    return [f"{text}: {names}." for key, text in says.items() if (names := named_rows(real, key))]
 
 
 def _too_short(checks: Diagnostics, labels: list[str], iterations: int, at_limit: bool) -> str:

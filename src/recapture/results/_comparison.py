@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from recapture._arrays import distinct
+from recapture._arrays import in_order_seen
 from recapture.results import _text
 
 
@@ -27,7 +27,7 @@ class Comparison:
 
     def summary(self) -> _text.Summary:
         table, keys = self.table, _text.key_names(self.table)
-        number = pd.factorize(distinct((table[key] for key in keys), len(table))[0])[0]
+        number = in_order_seen(table[keys])
         wide = table[keys].groupby(number).first()
         values = table[["estimate", "lower", "upper"]].itertuples(index=False)
         cells = pd.Series([_text.with_interval(row, decimals=3) for row in values], number)

@@ -17,6 +17,7 @@ from recapture.results._subject import Subject, heading, per_unit
 if TYPE_CHECKING:
     from recapture.results._bootstrap import Bootstrap
 
+ESTIMATED = ("ok", "boundary", "fixed")  # the statuses whose estimate means something
 _STATUS_NOTES = {
     "confounded": "Confounded, so that only a combination is estimated and each value alone is "
     "arbitrary",
@@ -82,11 +83,7 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Every doubt about the fit."""
-        notes = [
-            f"{text}: {names}."
-            for status, text in _STATUS_NOTES.items()
-            if (names := _text.named_rows(self.real, status))
-        ]
+        notes = _text.status_notes(self.real, _STATUS_NOTES)
         if np.isinf(self.aicc):
             notes.append(f"AICc is infinite: {self.n_params} parameters for {self.nobs} releases.")
         if not self.converged:

@@ -86,8 +86,10 @@ def row_labels(keys: pd.DataFrame) -> list[str]:
     return labels
 
 
-def named_rows(real: pd.DataFrame, status: str) -> str:
-    return listed(row_labels(real.loc[real["status"] == status, key_names(real)]))
+def status_notes(real: pd.DataFrame, says: Mapping[str, str]) -> list[str]:
+    """For each status in `says` that occurs: its text, and the rows that have it."""
+    rows = {status: real.loc[real["status"] == status, key_names(real)] for status in says}
+    return [f"{says[s]}: {listed(row_labels(keys))}." for s, keys in rows.items() if len(keys)]
 
 
 def with_interval(numbers: Iterable[float], decimals: int) -> str:
