@@ -155,6 +155,12 @@ def test_bad_options(write, text, options, message):
         rc.read(write(text), **options)
 
 
+@pytest.mark.parametrize("history", [101010101010101010.0, 1e30, np.inf])
+def test_a_history_that_lost_digits_as_a_float_is_refused(history):
+    with pytest.raises(rc.DataError, match="symbol"):
+        rc.CJS(rc.read(pd.DataFrame({"ch": [history] * 2})))
+
+
 def test_a_missing_file(tmp_path):
     with pytest.raises(rc.DataError, match=r"Cannot read.*nowhere"):
         rc.read(tmp_path / "nowhere.csv")

@@ -101,10 +101,8 @@ def as_text(column: pd.Series) -> pd.Series:
     """Cells as stripped text, with "" for a missing one and no ".0" on a whole number."""
     if column.dtype.kind == "b":
         column = column.astype("Int64")
-    if (
-        column.dtype.kind == "f"
-        and (column.dropna().abs().clip(upper=2.0**53 - 0.5) % 1 == 0).all()
-    ):
+    # Past 2**53 a float has lost digits, and must not pass for a history or a mark.
+    if column.dtype.kind == "f" and all(abs(x) < 2**53 and x % 1 == 0 for x in column.dropna()):
         column = column.astype("Int64")
     return column.astype(object).where(column.notna(), "").astype(str).str.strip()
 
