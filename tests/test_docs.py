@@ -37,12 +37,11 @@ def test_command_examples(monkeypatch):
     commands = re.findall(
         r"^recapture (.*)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE
     )
-    assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [
-        0
-    ] * 4
+    codes = [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands]
+    assert codes == [0] * 9
 
 
-@pytest.mark.parametrize("model", [rc.CJS, rc.Seniority])
+@pytest.mark.parametrize("model", [rc.CJS, rc.Seniority, rc.Pradel, rc.POPAN])
 def test_docstring_examples(model):
     example = doctest.DocTestParser().get_doctest(model.__doc__, {}, model.__name__, None, 0)
     assert tuple(doctest.DocTestRunner().run(example)) == (0, 3)

@@ -11,7 +11,6 @@ from oracle import INVERSE_LINKS, by_enumeration, histories, simulated
 from scipy.special import expit
 
 import recapture as rc
-from recapture.inference._target import cells_at
 
 
 @st.composite
@@ -95,8 +94,9 @@ def test_likelihood_and_gradient(study, stay, catch, link, backward):
     assert model.loglike(beta) == pytest.approx(expected, rel=1e-9)
 
     vector = np.array(list(beta.values()))
-    cells = cells_at(model._likelihood.design.layout, vector)
-    forward = model._likelihood.log_probabilities(cells.log_value, cells.log_rest)
+    likelihood = model._likelihood
+    score = likelihood.scorer(likelihood.animals(np.arange(len(data.to_frame()))))
+    forward = score(vector, likelihood.counts, slice(None))
     assert forward @ data.to_frame()["freq"].abs() == pytest.approx(expected, rel=1e-9)
 
     differences = numdifftools.Gradient(model.loglike, step=1e-7)(vector)

@@ -21,21 +21,36 @@ from recapture._errors import (
 if TYPE_CHECKING:
     from recapture.analysis._check import check
     from recapture.analysis._compare import compare
+    from recapture.analysis._contrast import contrast
+    from recapture.analysis._gof import gof
+    from recapture.analysis._nested import anodev, lrt
+    from recapture.analysis._overdispersion import overdispersion
+    from recapture.analysis._predictive import predictive_check
+    from recapture.analysis._scenario import Scenario, scenario
     from recapture.analysis._select import select
+    from recapture.analysis._simulation import simulation_study
     from recapture.analysis._stopover import stopover
     from recapture.data._histories import Histories
     from recapture.data._read import read
     from recapture.design._fix import Fix
     from recapture.inference._priors import Beta, Normal, Prior
     from recapture.models._cjs import CJS
+    from recapture.models._popan import POPAN
+    from recapture.models._pradel import Pradel
     from recapture.models._seniority import Seniority
     from recapture.report._progress import progress
     from recapture.results._bootstrap import Bootstrap
     from recapture.results._check import Check
     from recapture.results._comparison import Comparison
     from recapture.results._fit import Fit
+    from recapture.results._gof import GoodnessOfFit
+    from recapture.results._hypothesis import HypothesisTest
+    from recapture.results._overdispersion import Overdispersion
     from recapture.results._posterior import Posterior
+    from recapture.results._predictive import PredictiveCheck
+    from recapture.results._profile import Profile
     from recapture.results._selection import Selection
+    from recapture.results._simulation import SimulationStudy
     from recapture.results._stopover import Stopover
 
 _HOMES = {
@@ -46,23 +61,41 @@ _HOMES = {
     "Comparison": "results._comparison",
     "Fit": "results._fit",
     "Fix": "design._fix",
+    "GoodnessOfFit": "results._gof",
     "Histories": "data._histories",
+    "HypothesisTest": "results._hypothesis",
     "Normal": "inference._priors",
+    "Overdispersion": "results._overdispersion",
+    "POPAN": "models._popan",
     "Posterior": "results._posterior",
+    "Pradel": "models._pradel",
+    "PredictiveCheck": "results._predictive",
     "Prior": "inference._priors",
+    "Profile": "results._profile",
+    "Scenario": "analysis._scenario",
     "Selection": "results._selection",
     "Seniority": "models._seniority",
+    "SimulationStudy": "results._simulation",
     "Stopover": "results._stopover",
+    "anodev": "analysis._nested",
     "check": "analysis._check",
     "compare": "analysis._compare",
+    "contrast": "analysis._contrast",
+    "gof": "analysis._gof",
+    "lrt": "analysis._nested",
+    "overdispersion": "analysis._overdispersion",
+    "predictive_check": "analysis._predictive",
     "progress": "report._progress",
     "read": "data._read",
+    "scenario": "analysis._scenario",
     "select": "analysis._select",
+    "simulation_study": "analysis._simulation",
     "stopover": "analysis._stopover",
 }
 
 __all__ = [
     "CJS",
+    "POPAN",
     "Beta",
     "Bootstrap",
     "Check",
@@ -74,21 +107,37 @@ __all__ = [
     "EstimationWarning",
     "Fit",
     "Fix",
+    "GoodnessOfFit",
     "Histories",
+    "HypothesisTest",
     "ModelError",
     "Normal",
+    "Overdispersion",
     "Posterior",
+    "Pradel",
+    "PredictiveCheck",
     "Prior",
+    "Profile",
     "RecaptureError",
     "RecaptureWarning",
+    "Scenario",
     "Selection",
     "Seniority",
+    "SimulationStudy",
     "Stopover",
+    "anodev",
     "check",
     "compare",
+    "contrast",
+    "gof",
+    "lrt",
+    "overdispersion",
+    "predictive_check",
     "progress",
     "read",
+    "scenario",
     "select",
+    "simulation_study",
     "stopover",
 ]
 

@@ -1,5 +1,6 @@
 """Laying fits, bootstraps and posteriors side by side."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from recapture.results._bootstrap import Bootstrap
 from recapture.results._comparison import Comparison
 from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
+from recapture.results._profile import Profile
 from recapture.results._stopover import Stopover
 from recapture.results._subject import per_unit
-from recapture.results._text import key_names, unique_names
+from recapture.results._text import key_names, stacked, unique_names
 
 _VALUES = ["estimate", "se", "lower", "upper"]
 
@@ -25,17 +27,24 @@ class _Answer(NamedTuple):
     model: str
     data: Histories
     meaning: str
-    rows: pd.DataFrame  # keys, the values, `status`, and what `explain` reads
+    rows: pd.DataFrame  # keys, the values and `status`
+    facts: dict[str, Any]  # what else `explain` reads, for each row or for all
     notes: list[str]
 
 
-def compare(*results: Fit | Bootstrap | Posterior | Stopover) -> Comparison:
-    """Put the estimates of any number of results in one table, and say where they disagree."""
+def compare(
+    *results: Fit | Bootstrap | Profile | Posterior | Stopover, derive: Any = None
+) -> Comparison:
+    """Put the estimates of any number of results in one table, and say where they disagree.
+
+    A stopover from a posterior brings along the maximum-likelihood result of its joint model.
+    `derive` adds functions of the real parameters, as for `Fit.derive`.
+    """
     if len(results) == 1 and isinstance(results[0], list | tuple):
         results = tuple(results[0])
     if not results:
         raise ModelError("compare needs at least one fit, bootstrap, posterior or stopover.")
-    answers = [_answer(result) for result in results]
+    answers = [_answer(result, derive) for result in _with_joint_fits(results)]
     if len({isinstance(result, Stopover) for result in results}) > 1:
         raise ModelError("Stays and probabilities are different things. Compare each by itself.")
     methods = [answer.method for answer in answers]
@@ -47,14 +56,20 @@ def compare(*results: Fit | Bootstrap | Posterior | Stopover) -> Comparison:
     keys = list(dict.fromkeys(key for answer in answers for key in key_names(answer.rows)))
     data, same_data = answers[0].data, [a.data._same_as(answers[0].data) for a in answers]
     rows = pd.concat(
+        [answer.rows.assign(method=label) for answer, label in zip(answers, labels, strict=True)],
+        ignore_index=True,
+    )
+    facts = pd.concat(
         [
-            answer.rows.assign(method=label, kind=answer.method, model=answer.model, same_data=same)
-            for answer, label, same in zip(answers, labels, same_data, strict=True)
+            answer.rows.loc[:, "estimate":].assign(
+                **answer.facts, kind=answer.method, model=answer.model, same_data=same
+            )
+            for answer, same in zip(answers, same_data, strict=True)
         ],
         ignore_index=True,
     )
     number = in_order_seen(rows[keys])
-    rows["note"] = pd.concat([explain(group) for _, group in rows.groupby(number)])
+    rows["note"] = pd.concat([explain(group) for _, group in facts.groupby(number)])
     table = rows[[*keys, "method", *_VALUES, "note"]].iloc[np.argsort(number, kind="stable")]
 
     notes = list(dict.fromkeys(note for answer in answers for note in answer.notes))
@@ -73,34 +88,78 @@ def compare(*results: Fit | Bootstrap | Posterior | Stopover) -> Comparison:
     )
 
 
-def _answer(result: Any) -> _Answer:
+def _with_joint_fits(results: Sequence[Any]) -> list[Any]:
+    stays = [result for result in results if isinstance(result, Stopover)]
+    shown = [stay for stay in stays if stay.method == "joint"]
+    complete = []
+    for result in results:
+        joint = result.joint if isinstance(result, Stopover) else None
+        if joint and not any(x.name == joint.name and x.data._same_as(joint.data) for x in shown):
+            shown.append(joint)
+            complete.append(joint)
+        complete.append(result)
+    return complete
+
+
+def _priors(posterior: Posterior) -> dict[str, Any]:
+    """What `explain` needs to know of them."""
+    table = posterior.priors
+    return {
+        "priors": "; ".join(f"{p.parameter} {p.prior} on {p.on}" for p in table.itertuples()),
+        "flat": table["prior"].isin(["Uniform(0, 1)", "Dirichlet(1)", "cut off"]).all(),
+    }
+
+
+def _of_stays(stay: Stopover) -> _Answer:
+    rows, meaning, facts = (
+        stay._long(),
+        stay._intervals(),
+        {"c_hat": stay.survival.c_hat, "joint": stay.method != "mle"},
+    )
+    method = {"mle": "bootstrap" if stay.bootstrap else "mle", "joint": "joint mle"}.get(
+        stay.method, stay.method
+    )
+    if posterior := stay.posterior:
+        real, priors = posterior.real, _priors(posterior)
+        facts |= {"ess": real["ess"].min(), "r_hat": real["r_hat"].max(), **priors}
+        meaning += f". Priors: {priors['priors']}"
+    return _Answer(method, stay.name, stay.data, meaning, rows, facts, list(stay.notes))
+
+
+def _answer(result: Any, derive: Any) -> _Answer:
     if isinstance(result, Stopover):
-        method = "bootstrap" if result.bootstrap else "mle"
-        meaning = result._intervals()
-        return _Answer(
-            method, result.name, result.data, meaning, result._long(), list(result.notes)
-        )
-    if not isinstance(result, Fit | Bootstrap | Posterior):
+        if derive is not None:
+            raise ModelError("derive is for real parameters, and a stopover has stays.")
+        return _of_stays(result)
+    if not isinstance(result, Fit | Bootstrap | Profile | Posterior):
         raise ModelError(
-            f"compare takes fits, bootstraps, posteriors or stopovers, not {type(result).__name__}."
+            "compare takes fits, bootstraps, profiles, posteriors or stopovers, not "
+            f"{type(result).__name__}."
         )
-    model, rows, notes = result.model, result.real, list(result.model.notes)
+    model, notes = result.model, list(result.model.notes)
+    rows = result.real if isinstance(result, Profile) else stacked(result.real, result.derived)
+    if derive is not None and not isinstance(result, Profile):
+        rows = stacked(rows, result.derive(derive))
+    facts: dict[str, Any] = {"c_hat": getattr(getattr(result, "fit", result), "c_hat", 1.0)}
     if isinstance(result, Fit):
-        method, meaning = "mle", "maximum likelihood, with Wald intervals"
+        method, meaning = "mle", f"maximum likelihood, with Wald intervals{result._adjusted}"
         notes += [] if result.converged else [f"The fit of {model.name} did not converge."]
+        notes += [*result._doubts, *result._search_notes]
     elif isinstance(result, Bootstrap):
         method, notes = "bootstrap", [*notes, *result.notes]
-        meaning = f"the MLE, with percentiles of {result.n:,} replicates (seed {result.seed})"
+        meaning = f"the MLE, with percentiles of {result._run}"
+    elif isinstance(result, Profile):
+        method, notes, rows = "profile", [*notes, *result.notes], rows.assign(se=np.nan)
+        meaning = f"the MLE, with {100 * result.level:g}% profile intervals{result.fit._adjusted}"
     else:
-        priors = "; ".join(f"{p.parameter} {p.prior} on {p.on}" for p in result.priors.itertuples())
-        method = result.method
+        method, priors = result.method, _priors(result)
         meaning = (
             f"posterior mean and central interval (least ESS {rows['ess'].min():,.0f}, greatest "
-            f"R-hat {rows['r_hat'].max():.3f}, seed {result.seed}). Priors: {priors}"
+            f"R-hat {rows['r_hat'].max():.3f}, seed {result.seed}). Priors: {priors['priors']}"
         )
-        flat = (result.priors["prior"] == "Uniform(0, 1)").all()
-        rows = rows.rename(columns={"mean": "estimate", "sd": "se"}).assign(
-            priors=priors, flat=flat
-        )
+        rows = rows.rename(columns={"mean": "estimate", "sd": "se"})
+        facts |= {"overlap": pd.Series(result._overlap), **priors}
         notes += [] if result.converged else [f"{method}: {result.notes[-1]}"]
-    return _Answer(method, f"{type(model).__name__} {model.name}", model.data, meaning, rows, notes)
+    return _Answer(
+        method, f"{type(model).__name__} {model.name}", model.data, meaning, rows, facts, notes
+    )

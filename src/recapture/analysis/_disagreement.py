@@ -9,6 +9,9 @@ from recapture.results._posterior import LEAST_ESS, MOST_R_HAT
 
 _APART = 0.5  # standard errors between two estimates that a reader would notice
 _WIDER = 1.5  # likewise, a ratio of standard errors
+_SHIFTED = 0.2  # likewise, a limit's move as a share of the interval
+_WEAK = 0.35  # an overlap of prior and posterior (Garrett and Zeger 2000)
+_SKEWED = 0.1  # standard deviations between a posterior's mean and its median
 _BY_CHANCE = 4.0  # Monte Carlo standard errors
 
 _BY_STATUS = {
@@ -26,8 +29,26 @@ _BY_STATUS = {
 def explain(rows: pd.DataFrame) -> pd.Series:
     """A note for each method's row of one parameter; empty where there is nothing to say."""
     answers = list(rows.itertuples())
-    reference = next((row for row in answers if row.kind == "mle"), answers[0])
-    return pd.Series([_note(row, reference, answers) for row in answers], rows.index, dtype=object)
+    notes = [_note(row, _reference(row, answers), answers) for row in answers]
+    return pd.Series(notes, rows.index, dtype=object)
+
+
+def _reference(row: Any, answers: list[Any]) -> Any:
+    """The MLE of the row's own model; for that, or without one, the first."""
+    fits = [other for other in answers if other.kind == "mle"]
+    joint = [other for other in answers if other.kind == "joint mle"]
+    own = [
+        other
+        for other in [*fits, *joint]
+        if other.model == row.model and other.same_data == row.same_data
+    ]
+    return own[0] if own and own[0] is not row else [*fits, *answers][0]
+
+
+def _weak(row: Any) -> str:
+    if not getattr(row, "overlap", 0) > _WEAK:
+        return ""
+    return f"The data barely moved the prior: it overlaps the posterior by {row.overlap:.0%}."
 
 
 def _sampled(row: Any) -> bool:
@@ -42,6 +63,7 @@ def _note(row: Any, reference: Any, answers: list[Any]) -> str:
     notes = []
     statuses = [other.status for other in answers if other.model == row.model]
     notes += [text for status, text in _BY_STATUS.items() if status in statuses][:1]
+    notes += filter(None, [_weak(row)] * bool(notes))
     if _short(row):
         notes.append("The chain is too short for this estimate to be trusted.")
     return " ".join(notes) or _difference(row, reference) or _between_samplers(row, answers)
@@ -50,6 +72,11 @@ def _note(row: Any, reference: Any, answers: list[Any]) -> str:
 def _difference(row: Any, reference: Any) -> str:
     if row is reference or not np.isfinite([row.estimate, reference.estimate]).all():
         return ""
+    if row.kind == "profile" and row.model == reference.model and row.c_hat == reference.c_hat:
+        moved = max(abs(row.lower - reference.lower), abs(row.upper - reference.upper))
+        return (
+            "The likelihood is skewed, which the profile follows and a Wald interval cannot."
+        ) * bool(moved > _SHIFTED * (reference.upper - reference.lower))
     spread = np.fmin(row.se, reference.se)
     apart = abs(row.estimate - reference.estimate) > _APART * spread + 1e-12
     wider = np.maximum(row.se, reference.se) > _WIDER * spread
@@ -57,22 +84,36 @@ def _difference(row: Any, reference: Any) -> str:
         return ""
     if not row.same_data:
         return "The data differ."
+    if getattr(row, "joint", False) != getattr(reference, "joint", False):
+        return (
+            "The models differ. Pradel's joint model has one capture probability where the two "
+            "separate fits have p and r, so its stays differ even by maximum likelihood."
+        )
     if row.model != reference.model:
         return "The models differ."
+    if row.c_hat != reference.c_hat and not apart:
+        return "The results allow for different overdispersion; a posterior allows for none."
     if _sampled(row) and _sampled(reference):
         return ""
     if sampled := next((one for one in (row, reference) if _sampled(one)), None):
-        if sampled.flat:
-            return (
-                "The likelihood is skewed, as it is with few data or near 0 or 1: the MLE is its "
-                "peak, and the posterior mean, under a flat prior, its centre of mass."
-            )
-        return "The prior has a say here: the data are too few to outweigh it."
+        return " ".join(filter(None, [_posterior_cause(sampled), _weak(sampled)]))
     if apart:
         return "The results were computed with different options."
     return (
         "The bootstrap and Wald standard errors differ by half or more. The likelihood is skewed "
         "or the model fits poorly; prefer the bootstrap."
+    )
+
+
+def _posterior_cause(row: Any) -> str:
+    if row.flat:
+        return (
+            "The likelihood is skewed, as it is with few data or near 0 or 1: the MLE is its peak, "
+            "and the posterior, under flat priors, follows its mass."
+        )
+    skewed = abs(row.estimate - getattr(row, "median", row.estimate)) > _SKEWED * row.se
+    return "The prior has a say here: the data are too few to outweigh it." + (
+        " The posterior is skewed too, so that its mean is not its peak." * bool(skewed)
     )
 
 

@@ -17,6 +17,27 @@ class Estimates(NamedTuple):
     log_reals: Floats
     known: Bools
 
+    def rows(self, example: int, *, backward: bool) -> tuple[Ints, Ints]:
+        """For a row of the data, those of staying over each step and of capture at its end."""
+        plan = self.design.plan
+        own = {name: pim[plan.grid.group[example], 0, :, 0] for name, pim in plan.pims.items()}
+        if plan.grid.timeline.from_capture:
+            return (own["gamma"], own["r"]) if backward else (own["phi"], own["p"])
+        # The joint model runs forward, with a step for each occasion.
+        return (
+            (own["gamma"][-2::-1], own["p"][-2::-1])
+            if backward
+            else (own["phi"][:-1], own["p"][1:])
+        )
+
+
+class Tail(NamedTuple):
+    """How the probability of staying is carried on beyond the study."""
+
+    name: str
+    block: Ints  # (interval,): those of one block count once
+    length: float  # the time over which it is averaged
+
 
 class Durations(NamedTuple):
     by_occasion: Floats  # (replicate, group, occasion, 3): before, after, total
@@ -34,10 +55,10 @@ def capture_spans(data: Histories) -> Floats:
 
 
 class Calculator:
-    """Stays for given weights of the rows `rows` of the data."""
+    """Stays for weights of the rows `rows` of the data: one set a replicate, or one for all."""
 
-    def __init__(self, data: Histories, group: Ints, spans: Floats, rows: Ints, tail: str) -> None:
-        self._lengths, self._tail = data.intervals, TAILS[tail]
+    def __init__(self, data: Histories, group: Ints, spans: Floats, rows: Ints, tail: Tail) -> None:
+        self._lengths, self._tail = data.intervals, tail
         self._members = [np.flatnonzero(group[rows] == g) for g in range(group.max() + 1)]
         self._examples = [rows[members[0]] for members in self._members]
         self._caught, self._spans = data._caught[rows].astype(float), spans[rows]
@@ -57,9 +78,10 @@ class Calculator:
         survival: Estimates,
         seniority: Estimates,
     ) -> Durations:
-        caught = weights @ self._caught[members]
-        after, _, p = self._one_way(survival, example, caught)
-        before, log_gamma, _ = self._one_way(seniority, example, caught)
+        n = len(survival.log_reals)
+        caught = np.broadcast_to(weights @ self._caught[members], (n, self._caught.shape[1]))
+        after, _, p = self._one_way(survival, example, caught, backward=False)
+        before, log_gamma, _ = self._one_way(seniority, example, caught, backward=True)
         stays = np.stack([before, after, before + after], axis=-1)
         usable = np.where(np.isnan(stays[..., 2]), 0.0, caught)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -70,18 +92,17 @@ class Calculator:
         overall = [
             *(_average(stays[..., j], usable) for j in range(3)),
             np.where(constant, after[:, 0], per_arrival),
-            _average(self._spans[members], weights),
+            np.broadcast_to(_average(self._spans[members], weights), n),
         ]
         return Durations(stays, np.column_stack(overall), caught)
 
     def _one_way(
-        self, estimates: Estimates, example: int, caught: Floats
+        self, estimates: Estimates, example: int, caught: Floats, *, backward: bool
     ) -> tuple[Floats, Floats, Floats]:
         """In forward time: the stays by occasion, and ln rate and capture by interval."""
-        design, log_reals, known = estimates
-        grid = design.plan.grid
-        stay, catch = (pim[grid.group[example], 0, :, 0] for pim in design.plan.pims.values())
-        along = slice(None, None, -1 if grid.timeline.order[0] else 1)
+        log_reals, along = estimates.log_reals, slice(None, None, -1 if backward else 1)
+        known = np.broadcast_to(estimates.known, log_reals.shape)
+        stay, catch = estimates.rows(example, backward=backward)
         lengths = np.array(self._lengths[along])
         tables: Any = (
             log_reals[:, stay],
@@ -91,7 +112,8 @@ class Calculator:
             lengths,
         )
         rates = known_rates(*(np.array(table, order="C") for table in tables))
-        stays = remaining_stays(rates, lengths, float(np.median(lengths)), self._tail)
+        name, block, usual = self._tail
+        stays = remaining_stays(rates, lengths, np.array(block[along]), usual, TAILS[name])
         capture = np.where(known[:, catch], np.exp(log_reals[:, catch]), np.nan)
         return stays[:, along], rates[:, along], capture[:, along]
 

@@ -1,149 +1,158 @@
 """Model selection by information criteria."""
 
 from collections.abc import Iterable
-from itertools import product
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from recapture._arguments import as_list, one_of
-from recapture._errors import EstimationError, EstimationWarning, ModelError, RecaptureError, warn
+from recapture._errors import EstimationWarning, ModelError, RecaptureError, warn
+from recapture.analysis._comparable import common_c_hat, on_common_groups, refuse_incomparable
+from recapture.analysis._ranking import BAYESIAN, Candidate, ranking
 from recapture.data._histories import Histories
 from recapture.design._formula import model_name
-from recapture.inference._parallel import each, task
+from recapture.inference._parallel import each, quietly, settled_seed, task
 from recapture.models._model import Model
 from recapture.results._fit import Fit
+from recapture.results._posterior import Posterior
 from recapture.results._selection import CRITERIA, Selection
-from recapture.results._text import unique_names
-
-_Candidate = tuple[str, Model | Fit | RecaptureError]
 
 
 def select(
-    models: type[Model] | Iterable[Model | Fit],
+    models: type[Model] | Iterable[Model | Fit | Posterior],
     data: Histories | None = None,
     *,
-    criterion: str = "aicc",
+    criterion: str | None = None,
+    c_hat: Any = None,
+    starts: int | None = None,
+    sample: str | None = None,
+    priors: Any = None,
+    seed: int | None = None,
     jobs: int | None = None,
     **options: Any,
 ) -> Selection:
     """Fit a set of models and rank them.
 
     Args:
-        models: A model class, to try every combination of its formulas; or models and fits.
+        models: A model class, to try every combination of its formulas; or a list of models, fits
+            and posteriors. A fit and a posterior of one model share a row.
         data: The histories, with a model class.
-        criterion: "aicc", "aic" or "bic".
+        criterion: "aicc", "aic" or "bic"; or "waic" or "loo", for which the models are sampled.
+            By default "aicc", or "loo" for a list of posteriors alone.
+        c_hat: The overdispersion to allow for, which turns AICc into QAICc and widens every
+            interval. By default 1, or that of the fits.
+        starts: As for `fit`.
+        sample: "gibbs" or "emcee", to sample every model and add WAIC and LOO to the table.
+        priors, seed: As for `sample`.
         jobs: How many cores to use; by default all.
         options: With a class, a formula or a list of them for each parameter, and any other
             argument of the class: `rc.select(rc.CJS, data, phi=["~ 1", "~ time"])`.
     """
-    selection = ranked(models, data, criterion, jobs, options)
+    if isinstance(models, type) and issubclass(models, Model):
+        candidates = combinations(models, data, options)
+    elif data is not None or options:
+        raise ModelError("With a list of models or fits, select takes no data and no formulas.")
+    else:
+        candidates = _listed(as_list(models))
+    if criterion is None:
+        criterion = "loo" if all(one.posterior and not one.fit for one in candidates) else "aicc"
+    criterion = one_of(str(criterion).lower(), CRITERIA, "criterion")
+    c_hat = common_c_hat([one.fit for one in candidates], c_hat)
+    if criterion in BAYESIAN and c_hat != 1:
+        raise ModelError(f"A posterior cannot allow for c-hat, so {criterion} cannot. Use aicc.")
+    sampled = sample is not None or criterion in BAYESIAN
+    if priors is not None and not sampled:
+        raise ModelError('Priors are for sampling. Give sample="gibbs", or the criterion "loo".')
+    candidates = fitted(candidates, c_hat, starts, jobs)
+    if sampled:
+        _sample(candidates, sample, priors, settled_seed(seed), jobs)
+    selection = ranking(candidates, criterion, c_hat)
     best = selection.best
     warn([*selection.notes, *(f"{best.model.name}: {n}" for n in best.notes)], EstimationWarning)
     return selection
 
 
-def ranked(models: Any, data: Any, criterion: str, jobs: Any, options: dict[str, Any]) -> Selection:
-    """`select` without its warnings."""
-    criterion = one_of(str(criterion).lower(), CRITERIA, "criterion")
-    if isinstance(models, type) and issubclass(models, Model):
-        candidates = _combinations(models, data, options)
-    elif data is not None or options:
-        raise ModelError("With a list of models or fits, select takes no data and no formulas.")
-    else:
-        candidates = _comparable(as_list(models))
-    outcomes = []
-    with task("Fitting models", len(candidates)) as advance:
-        for outcome in each(_fitted, [candidate for _, candidate in candidates], jobs):
-            outcomes.append(outcome)
-            advance(1)
-    by_name = dict(zip(unique_names(name for name, _ in candidates), outcomes, strict=True))
-    fits = {name: fit for name, fit in by_name.items() if isinstance(fit, Fit)}
-    errors = {name: error for name, error in by_name.items() if not isinstance(error, Fit)}
-    if not fits:
-        raise next(iter(errors.values()))
-    fits = dict(sorted(fits.items(), key=lambda item: round(getattr(item[1], criterion), 7)))
-    notes = [f"{name} failed: {error}" for name, error in errors.items()]
-    notes += [
-        f"{n} did not converge, so it may rank too low." for n, f in fits.items() if not f.converged
-    ]
-    table = _table(fits, errors, criterion)
-    return Selection(table=table, fits=fits, criterion=criterion, notes=tuple(notes))
-
-
-def _combinations(model: Any, data: Any, options: dict[str, Any]) -> list[_Candidate]:
+def combinations(model: type[Model], data: Any, options: dict[str, Any]) -> list[Candidate]:
+    """Every combination of the formulas, all with the same groups if those matter."""
     names, others = model._arguments()
     for name in options:
         one_of(name, [*names, *others], f"argument of {model.__name__}:")
-    lists = [as_list(options.get(name, "~ 1")) for name in names]
-    if not all(lists):
-        raise ModelError("A list of formulas is empty. Give at least one for each parameter.")
-    candidates: list[_Candidate] = []
-    for formulas in dict.fromkeys(product(*(map(str, texts) for texts in lists))):
-        chosen = dict(zip(names, formulas, strict=True))
-        label = model_name(chosen)
+    given = {
+        name: value
+        for name, value in options.items()
+        if value is not None or name not in model._ONE_OF
+    }
+    shared = {name: value for name, value in given.items() if name in others}
+
+    candidates = []
+    for formulas in model._combinations(given, ["~ 1"]):
+        candidates.append(candidate := Candidate(model_name(formulas)))
         try:
-            candidates.append((label, model(data, **(options | chosen))))
+            candidate.model = model(data, **formulas, **shared)  # type: ignore[arg-type]
         except RecaptureError as error:
-            candidates.append((label, error))
+            candidate.error = error
+    built = [one for one in candidates if one.model]
+    for one, grouped in zip(built, on_common_groups([one.model for one in built]), strict=True):
+        one.model = grouped
     return candidates
 
 
-def _comparable(items: list[Any]) -> list[_Candidate]:
-    if not items or not all(isinstance(item, Model | Fit) for item in items):
-        raise ModelError("select takes a model class and data, or a list of models or fits.")
-    models = [item.model if isinstance(item, Fit) else item for item in items]
-    for model in models[1:]:
-        if type(model) is not type(models[0]):
-            raise ModelError(
-                f"{models[0]!r} and {model!r} are likelihoods of different things, so their AICs "
-                "cannot be compared. Rank each kind by itself."
-            )
-        if not model.data._same_as(models[0].data):
-            raise ModelError(
-                f"{models[0]!r} and {model!r} have different data, so their AICs cannot be "
-                "compared. Fit all models to the same histories."
-            )
-    return [(model.name, item) for model, item in zip(models, items, strict=True)]
-
-
-def _fitted(candidate: Model | Fit | RecaptureError) -> Fit | RecaptureError:
-    try:
-        return candidate._fit_quietly() if isinstance(candidate, Model) else candidate
-    except RecaptureError as error:
-        return error
-
-
-def _table(fits: dict[str, Fit], errors: dict[str, RecaptureError], criterion: str) -> pd.DataFrame:
-    scores = np.array([getattr(fit, criterion) for fit in fits.values()])
-    if np.isinf(scores[0]):
-        raise EstimationError(
-            "AICc is infinite for every model: there are too few releases for their parameters. "
-            'Use simpler models, or the criterion "aic".'
+def _listed(items: list[Any]) -> list[Candidate]:
+    if not items or not all(isinstance(item, Model | Fit | Posterior) for item in items):
+        raise ModelError(
+            "select takes a model class and data, or a list of models, fits or posteriors."
         )
-    delta = scores - scores.min()
-    weights = np.exp(-delta / 2) / np.exp(-delta / 2).sum()
-    rows: list[dict[str, Any]] = [
-        {
-            "model": name,
-            "n_params": fit.n_params,
-            "neg2loglik": -2 * fit.llf,
-            "aic": fit.aic,
-            "aicc": fit.aicc,
-            "bic": fit.bic,
-            "delta": gap,
-            "weight": weight,
-            "deviance": fit.deviance,
-            "note": _remarks(fit),
-        }
-        for (name, fit), gap, weight in zip(fits.items(), delta, weights, strict=True)
-    ]
-    rows += [{"model": name, "weight": 0.0, "note": f"failed: {e}"} for name, e in errors.items()]
-    return pd.DataFrame(rows)
+    refuse_incomparable([getattr(item, "model", item) for item in items], "AICs")
+    candidates: list[Candidate] = []
+    for item in sorted(items, key=lambda item: isinstance(item, Posterior)):
+        model: Any = getattr(item, "model", item)
+        if not isinstance(item, Posterior):
+            candidates.append(Candidate(model.name, model, item if isinstance(item, Fit) else None))
+        elif mate := next(
+            (c for c in candidates if not c.posterior and _alike(c.model, item)), None
+        ):
+            mate.posterior = item
+        else:
+            candidates.append(Candidate(model.name, model, posterior=item))
+    return candidates
 
 
-def _remarks(fit: Fit) -> str:
-    counts = fit.real["status"].value_counts().drop(["ok", "fixed"], errors="ignore").sort_index()
-    remarks = [f"{n} {status}" for status, n in counts.items()]
-    return ", ".join(remarks + ["not converged"] * (not fit.converged))
+def _alike(model: Any, posterior: Posterior) -> bool:
+    """A name does not show links or fixed cells."""
+    other: Any = posterior.model
+    if model.name != other.name or model.param_names != other.param_names:
+        return False
+    return bool(
+        np.isclose(model.loglike(posterior.params), other.loglike(posterior.params), rtol=1e-10)
+    )
+
+
+def fitted(candidates: list[Candidate], c_hat: float, starts: Any, jobs: Any) -> list[Candidate]:
+    def fit(one: Candidate) -> Candidate:
+        if one.fit:
+            return one if one.fit.c_hat == c_hat else replace(one, fit=one.fit.with_c_hat(c_hat))
+        try:
+            return replace(one, fit=one.model._fit_quietly(c_hat, starts)) if one.model else one
+        except RecaptureError as error:
+            return replace(one, error=error)
+
+    results = []
+    with task("Fitting models", len(candidates)) as advance:
+        for result in each(fit, candidates, jobs):
+            results.append(result)
+            advance(1)
+    return results
+
+
+def _sample(candidates: list[Candidate], method: Any, priors: Any, seed: int, jobs: Any) -> None:
+    """Their doubts go into the ranking, in place of warnings of their own."""
+    wanted = [one for one in candidates if one.fit and not one.posterior]
+    with task("Sampling models", len(wanted)) as advance, quietly():
+        for one in wanted:
+            assert one.model
+            try:
+                one.posterior = one.model.sample(method, priors=priors, seed=seed, jobs=jobs)
+            except RecaptureError as error:
+                one.error = error
+            advance(1)

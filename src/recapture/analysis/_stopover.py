@@ -1,16 +1,20 @@
 """Stopover duration by the method of Schaub, Pradel, Jenni and Lebreton (2001)."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, one_of, whole_number
+from recapture._arguments import as_list, is_number, one_of, whole_number
 from recapture._errors import DataError, EstimationWarning, ModelError, warn
 from recapture._types import Ints
-from recapture.analysis._select import ranked
+from recapture.analysis._durations import Tail
+from recapture.analysis._ranking import ranking
+from recapture.analysis._select import combinations, fitted
+from recapture.analysis._stopover_results import Run
 from recapture.analysis._stopover_study import Study
 from recapture.data._assemble import with_groups
 from recapture.data._histories import Histories
@@ -22,14 +26,16 @@ from recapture.design._variables import BY_COHORT, Scope
 from recapture.inference._parallel import settled_seed
 from recapture.kernels._stays import TAILS
 from recapture.models._cjs import CJS
-from recapture.models._model import scope_of
+from recapture.models._model import Model, scope_of
+from recapture.models._pradel import Pradel
 from recapture.models._seniority import Seniority
-from recapture.results._fit import Fit
+from recapture.results._fit import checked_c_hat
 from recapture.results._selection import Selection
-from recapture.results._stopover import Stopover
+from recapture.results._stopover import SAMPLERS, Stopover
 
 _DEFAULT = ("~ 1", "~ time")
-_MODELS = {model: model._arguments()[0] for model in (CJS, Seniority)}
+_SEPARATE: dict[type[Model], list[str]] = {CJS: ["phi", "p"], Seniority: ["gamma", "r"]}
+_JOINT: dict[type[Model], list[str]] = {Pradel: ["phi", "p", "gamma"]}
 
 Formulas = str | Sequence[str]
 
@@ -40,9 +46,9 @@ def stopover(
     phi: Formulas = _DEFAULT,
     p: Formulas = _DEFAULT,
     gamma: Formulas = _DEFAULT,
-    r: Formulas = _DEFAULT,
+    r: Formulas | None = None,
     by: str | Sequence[str] | None = None,
-    bootstrap: int = 10_000,
+    bootstrap: int | None = None,
     tail: str = "weighted",
     method: str = "mle",
     seed: int | None = None,
@@ -50,6 +56,13 @@ def stopover(
     fixed: Sequence[Fix] | None = None,
     criterion: str = "aicc",
     night_migrant: bool = False,
+    blocks: float | None = None,
+    average: bool = False,
+    c_hat: Any = 1.0,
+    priors: Any = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int | None = None,
     jobs: int | None = None,
 ) -> Stopover:
     """Estimate how long animals stay, before and after they are caught.
@@ -63,22 +76,45 @@ def stopover(
         gamma, r: The same in backward time. None may use age, cohort or td.
         by: The columns that make the groups, which are also the bootstrap's strata. By default
             the factors in any of the formulas.
-        bootstrap: The number of replicates; 0 for no intervals.
+        bootstrap: The number of replicates: by default 10,000, or 1,000 for the maximum-likelihood
+            result that comes with a posterior. 0 for no intervals.
         tail: The probability of staying beyond the study: "weighted" (1:2:4 on the last three),
             the "mean" of all, or the "last".
-        method: "mle", maximum likelihood with a bootstrap.
+        method: "mle": the two models by maximum likelihood, with a bootstrap. "gibbs" or "emcee":
+            the posterior of Pradel's joint model, which has one capture probability and so takes
+            no `r`. "joint": that model by maximum likelihood.
         seed: The same seed gives the same numbers, on any number of cores.
         occasions, fixed: As for `CJS`, for all four parameters.
         criterion: "aicc", "aic" or "bic".
         night_migrant: Add a day to `minimum`, for birds that arrive and leave by night.
+        blocks: Hold parameters constant over blocks of this much time, in place of pooling. In
+            the formulas, `time` then stands for the `block`.
+        average: Average over the candidates by their weights, in place of choosing the best.
+        c_hat: The overdispersion to allow for in the ranking and the bootstrap.
+        priors, draws, warmup, chains: As for `sample`.
         jobs: How many cores to use; by default all.
     """
-    one_of(method, ["mle"], "method for stopover:")
+    call = dict(locals())
+    one_of(method, ["mle", "joint", *SAMPLERS], "method for stopover:")
     one_of(tail, TAILS, "tail")
+    criterion = one_of(
+        str(criterion).lower().removeprefix("q"), ["aicc", "aic", "bic"], "criterion"
+    )
+    c_hat, models = checked_c_hat(c_hat), _SEPARATE if method == "mle" else _JOINT
+    sampling = {"priors": priors, "draws": draws, "warmup": warmup, "chains": chains}
+    _refuse_foreign_options(method, r, c_hat, sampling)
+    bootstrap = (1000 if method in SAMPLERS else 10_000) if bootstrap is None else bootstrap
     if whole_number(bootstrap, "bootstrap", 0):
         whole_number(bootstrap, "bootstrap, unless it is 0,", 2)
     scope = scope_of(data, occasions)
-    formulas = {"phi": as_list(phi), "p": as_list(p), "gamma": as_list(gamma), "r": as_list(r)}
+    given = {"phi": phi, "p": p, "gamma": gamma, "r": _DEFAULT if r is None else r}
+    formulas = {name: as_list(given[name]) for names in models.values() for name in names}
+    default, block = list(_DEFAULT), np.arange(data.n_occasions)
+    if blocks is not None:
+        block = _blocks(scope, blocks)
+        scope = Scope(data, scope.occasions.assign(block=pd.Categorical(block)))
+        formulas = {name: _by_block(texts, data) for name, texts in formulas.items()}
+        default = _by_block(default, data)
     fixes = fixes_of(fixed)
     for fix in fixes:
         one_of(fix.parameter, formulas, "parameter")
@@ -86,38 +122,69 @@ def stopover(
     declared = [] if data._groups is None else list(data._groups)
     data, kept, notes = trimmed(with_groups(data, list(dict.fromkeys([*declared, *groups]))))
     if notes:
-        steps = {one.name: one for model in _MODELS for one in model._timeline(data).parameters}
+        steps = {one.name: one for model in models for one in model._timeline(data).parameters}
         left = (_after_trimming(fix, steps[fix.parameter], scope, kept) for fix in fixes)
         fixes = [fix for fix in left if fix]
-    study = Study(data, groups, tail, night_migrant, int(bootstrap), settled_seed(seed), jobs)
 
     def selections(candidates: dict[str, list[str]]) -> list[Selection]:
-        return [
-            ranked(
-                model,
-                data,
-                criterion,
-                jobs,
-                {name: candidates[name] for name in names}
-                | {"occasions": scope.occasions.iloc[kept]}
-                | {"fixed": [fix for fix in fixes if fix.parameter in names]},
-            )
-            for model, names in _MODELS.items()
-        ]
+        result = []
+        for model, names in models.items():
+            options = {name: candidates[name] for name in names} | {
+                "occasions": scope.occasions.iloc[kept],
+                "fixed": [fix for fix in fixes if fix.parameter in names],
+            }
+            fits = fitted(combinations(model, data, options), c_hat, None, jobs)
+            result.append(ranking(fits, criterion, c_hat))
+        return result
 
+    carried = Tail(tail, block[kept][:-1], float(blocks or np.median(data.intervals)))
+    call["seed"] = seed = settled_seed(seed)
+    study = Study(data, groups, carried, night_migrant)
+    run = Run(study, method, bool(average), int(bootstrap), seed, jobs, sampling, call)
     sets = selections(formulas)
-    pair, alternative = (sets[0].best, sets[1].best), None
-    if not study.stays_within(*pair):
-        wider, other = sets, _best_within(study, sets)
-        if other is None:
-            wider = selections({name: [*texts, *_DEFAULT] for name, texts in formulas.items()})
-            other = _best_within(study, wider)
-        alternative = other and study.result(other, wider)
-    result = study.result(pair, sets, alternative)
+    wider = {name: [*texts, *default] for name, texts in formulas.items()}
+    result = run.result(sets, lambda: selections(wider))
     notes += [note for selection in sets for note in selection.notes]
     result = replace(result, notes=(*result.notes, *notes))
     warn(result.notes, EstimationWarning)
     return result
+
+
+def _refuse_foreign_options(method: str, r: Any, c_hat: float, sampling: dict[str, Any]) -> None:
+    if r is not None and method != "mle":
+        raise ModelError(
+            f"The method {method!r} uses Pradel's joint model, which has one capture probability, "
+            "p, and so takes no r. Leave r out."
+        )
+    if method in SAMPLERS and c_hat != 1:
+        raise ModelError(
+            'A posterior cannot allow for c-hat. Leave it out, or use the method "mle".'
+        )
+    given = [name for name, value in sampling.items() if value is not None]
+    if method not in SAMPLERS and given:
+        raise ModelError(f'{given[0]} is for sampling. Use the method "gibbs" or "emcee".')
+
+
+def _blocks(scope: Scope, width: Any) -> Ints:
+    """The block of each occasion, counted from 1 and from the first occasion, as in pooling."""
+    if not (is_number(width) and 0 < width < np.inf):
+        raise ModelError(f"blocks must be a length of time, such as 5, not {width!r}.")
+    if "block" in scope.occasions:
+        raise ModelError(
+            "The table of occasions has a column block already. Use that, or rename it."
+        )
+    return (scope.data._times / width + 1e-9).astype(np.int64) + 1
+
+
+def _by_block(texts: list[Any], data: Histories) -> list[Any]:
+    name = "occasions.block" if "block" in data._covariates else "block"
+    word = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[\w.]+""")
+    return [
+        word.sub(lambda found: name if found[0] in ("time", "design.time") else found[0], text)
+        if isinstance(text, str)
+        else text
+        for text in texts
+    ]
 
 
 def _groups(scope: Scope, formulas: dict[str, list[str]], fixes: list[Fix], by: Any) -> list[str]:
@@ -161,12 +228,3 @@ def _after_trimming(fix: Fix, parameter: Parameter, scope: Scope, kept: Ints) ->
         if not where[name]:
             return None
     return Fix(fix.parameter, fix.value, **where)
-
-
-def _best_within(study: Study, sets: list[Selection]) -> tuple[Fit, Fit] | None:
-    """The pair with the least sum of criteria whose stays are all within the study."""
-    pairs = sorted(
-        product(sets[0].fits.values(), sets[1].fits.values()),
-        key=lambda pair: sum(getattr(fit, sets[0].criterion) for fit in pair),
-    )
-    return next((pair for pair in pairs if study.stays_within(*pair, all_known=True)), None)

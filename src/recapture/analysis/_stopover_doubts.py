@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from recapture._arguments import listed
+from recapture.analysis._stopover_study import Pair
 from recapture.data._histories import Histories
 from recapture.data._varying import families
 from recapture.results._fit import ESTIMATED, Fit
@@ -20,11 +21,9 @@ def alarm(
     fits: tuple[Fit, Fit],
     alternative: Stopover | None,
 ) -> str:
-    """The warning for stays longer than the study, with their cause; empty if there are none."""
+    """The warning for stays longer than the study, with their cause."""
     long = table[table["status"].isin(["extrapolated", "infinite"])]
-    if long.empty:
-        return ""
-    survival, seniority = fits
+    (survival, seniority), joint = fits, fits[0] is fits[1]
     side = (
         "before"
         if long["before"].max() >= long["after"].max() or long["after"].isna().all()
@@ -48,8 +47,15 @@ def alarm(
             f"It reaches {longest:.1f} {unit}, mostly in `{side}`, because {fit.model.name} puts "
             f"{name} at {_range(fit, name)}. "
         )
-    capture = _estimated(fit, "r" if side == "before" else "p")
-    if capture["estimate"].nunique() > 1 and _captures_differ(survival, seniority):
+    varies = (
+        _estimated(fit, "r" if side == "before" and not joint else "p")["estimate"].nunique() > 1
+    )
+    if varies and joint:
+        text += (
+            f"It lets p vary ({_range(fit, 'p')}), so a wave of arrivals or departures may have "
+            "been read as a change in capture. "
+        )
+    elif varies and _captures_differ(survival, seniority):
         text += (
             f"A sign of a misleading model is that r ({_range(seniority, 'r')}) is far from p "
             f"({_range(survival, 'p')}), though both are the chance of catching an animal that is "
@@ -132,9 +138,19 @@ def of_stays(data: Histories, table: pd.DataFrame, overall: pd.DataFrame) -> lis
     return notes
 
 
-def of_fits(fits: tuple[Fit, Fit], by: list[str]) -> list[str]:
+def of_average(too_long: list[Pair]) -> list[str]:
+    weight = sum(pair.weight for pair in too_long)
+    return [
+        f"The average includes models, with {weight:.1%} of the weight, whose stays are longer "
+        "than the study. They raise it, and its upper limit."
+    ] * bool(too_long)
+
+
+def of_fits(fits: list[Fit], by: list[str], leading: list[Fit]) -> list[str]:
+    """The estimates that are looked at are those of the `leading` fits."""
     says = {"boundary": "Estimated at 0 or 1, where intervals are less reliable"}
-    notes = [note for fit in fits for note in status_notes(fit.real, says)]
+    notes = [note for fit in leading for note in status_notes(fit.real, says)]
+    notes += [f"{fit.model.name}: {note}" for fit in leading for note in fit._search_notes]
     named = {key.removeprefix("data.") for fit in fits for key in fit.real}
     if unused := [name for name in by if name not in named]:
         notes.append(

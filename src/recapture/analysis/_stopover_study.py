@@ -1,71 +1,91 @@
-"""The stopover result of one pair of fits: its bootstrap and its tables."""
+"""The stays that pairs of fits give, at the estimate and in replicates or draws."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from recapture._errors import ModelError
 from recapture._types import Floats
-from recapture.analysis import _stopover_doubts as doubts
-from recapture.analysis._durations import Calculator, Durations, Estimates, capture_spans
+from recapture.analysis._durations import Calculator, Durations, Estimates, Tail, capture_spans
 from recapture.data._histories import Histories
 from recapture.data._pool import DAYS_IN
-from recapture.design._variables import Scope
-from recapture.inference._bootstrap import Resamples, failures
-from recapture.inference._mle import Maximum
+from recapture.inference._bootstrap import Resamples
+from recapture.inference._draws import draws_of
+from recapture.inference._mle import maximum_of
 from recapture.results._fit import Fit
-from recapture.results._intervals import percentile_summary
-from recapture.results._selection import Selection
-from recapture.results._stopover import BY_OCCASION, QUANTITIES, Stopover
+from recapture.results._posterior import Posterior
+
+
+class Pair(NamedTuple):
+    """For the joint model the two are one fit."""
+
+    survival: Fit
+    seniority: Fit
+    weight: float = 1.0
+
+
+class Replicates(NamedTuple):
+    by_occasion: Floats  # as in `Durations`
+    overall: Floats
+    n_failed: int = 0
+    n_partial: int = 0  # those without a stay that the data have
 
 
 class Study:
     """The data and options that all pairs of fits share."""
 
-    def __init__(
-        self,
-        data: Histories,
-        by: list[str],
-        tail: str,
-        night_migrant: bool,
-        n: int,
-        seed: int,
-        jobs: Any,
-    ) -> None:
+    def __init__(self, data: Histories, by: list[str], tail: Tail, night_migrant: bool) -> None:
         if night_migrant and data.unit not in DAYS_IN:
             raise ModelError(
                 'night_migrant adds a day, so it needs a unit such as "day". Give one.'
             )
-        self._data, self._by, self._tail = data, by, tail
-        self._n, self._seed, self._jobs = n, seed, jobs
-        self._group, groups = data._split(by)
-        self._groups = groups.rename(columns=lambda name: Scope(data).column(name).key)
+        self.data, self.by, self.tail = data, by, tail
+        self._group = data._split(by)[0]
         self._spans = capture_spans(data) + (1 / DAYS_IN[data.unit] if night_migrant else 0)
-        self._length = float(data.intervals.sum())
-        rows = np.arange(len(self._group))
-        self._calculator = Calculator(data, self._group, self._spans, rows, tail)
+        self._calculator = Calculator(
+            data, self._group, self._spans, np.arange(len(self._group)), tail
+        )
+        self._weights = data._weights[None].astype(float)
 
-    def _estimate(self, survival: Fit, seniority: Fit) -> Durations:
-        estimates = []
-        for fit in (survival, seniority):
-            design, status = _maximum(fit).design, fit.real["status"].to_numpy()
-            log_reals = design.snapped(design.log_reals(fit.params), status == "boundary")
-            estimates.append(Estimates(design, log_reals, _maximum(fit).known[None]))
-        durations = self._calculator(self._data._weights[None].astype(float), *estimates)
-        return Durations(*(array[0] for array in durations))
+    def _at(self, pair: Pair) -> Durations:
+        maxima = (maximum_of(fit) for fit in pair[:2])
+        estimates = (Estimates(one.design, one.log_reals, one.known[None]) for one in maxima)
+        return Durations(*(array[0] for array in self._calculator(self._weights, *estimates)))
 
-    def stays_within(self, survival: Fit, seniority: Fit, *, all_known: bool = False) -> bool:
-        """Say whether no stay is longer than the study."""
-        durations = self._estimate(survival, seniority)
-        unknown = all_known and np.isnan(durations.overall[:, 2]).any()
-        return not (unknown or (durations.by_occasion > self._length).any())
+    def estimate(self, pairs: Sequence[Pair]) -> Durations:
+        """The weighted mean, over the pairs that can estimate each stay."""
+        each, weights = [self._at(pair) for pair in pairs], np.array([p.weight for p in pairs])
 
-    def _replicates(self, survival: Fit, seniority: Fit) -> list[Any]:
-        maxima = [_maximum(survival), _maximum(seniority)]
-        resamples = Resamples([maximum.likelihood for maximum in maxima], self._by, [self._spans])
-        calculator = Calculator(self._data, self._group, self._spans, resamples.rows, self._tail)
+        def mean(stays: Floats) -> Floats:
+            known = ~np.isnan(stays.T)
+            with np.errstate(invalid="ignore"):
+                return (np.where(known, stays.T, 0.0) @ weights / (known @ weights)).T
+
+        by_occasion, overall, caught = (np.array(arrays) for arrays in zip(*each, strict=True))
+        return Durations(mean(by_occasion), mean(overall), caught[0])
+
+    def longest(self, pair: Pair) -> float:
+        return float(np.nan_to_num(self._at(pair).by_occasion, posinf=np.inf).max())
+
+    def is_plain(self, pair: Pair) -> bool:
+        """Say whether every group has a total, and no stay is longer than the study."""
+        known = not np.isnan(self._at(pair).overall[:, 2]).any()
+        return known and self.longest(pair) <= self.data.intervals.sum()
+
+    def bootstrap(self, pairs: Sequence[Pair], n: int, seed: int, jobs: Any) -> Replicates:
+        """Each pair gets its share of the replicates, so that they vary as the models do."""
+        point = self._at(pairs[0])
+        parts = [Replicates(point.by_occasion[None][:0], point.overall[None][:0])]
+        for i, (pair, size) in enumerate(zip(pairs, _shares(pairs, n), strict=True)):
+            if size:
+                parts.append(self._resampled(pair, size, [seed, 0, i] if i else seed, jobs))
+        return _pooled(parts)
+
+    def _resampled(self, pair: Pair, n: int, seed: Any, jobs: Any) -> Replicates:
+        maxima = list(dict.fromkeys(maximum_of(fit) for fit in pair[:2]))
+        resamples = Resamples(maxima, self.by, [self._spans], pair.survival.c_hat)
+        calculator = Calculator(self.data, self._group, self._spans, resamples.rows, self.tail)
 
         def analyse(weights: Floats, counts: list[Floats]) -> Sequence[Any]:
             estimates, worked = [], np.ones(len(weights), dtype=bool)
@@ -73,88 +93,31 @@ class Study:
                 params, known, done = maximum.refit(its_counts)
                 design, worked = maximum.design, worked & done
                 estimates.append(Estimates(design, design.snapped(design.log_reals(params)), known))
-            return *calculator(weights, *estimates)[:2], worked
+            return *calculator(weights, estimates[0], estimates[-1])[:2], worked
 
-        return resamples.run(analyse, self._n, self._seed, self._jobs)
+        by_occasion, overall, worked = resamples.run(analyse, n, seed, jobs)
+        lost = np.isnan(by_occasion[worked]) & ~np.isnan(self._at(pair).by_occasion)
+        counts = int((~worked).sum()), int(lost.any(axis=(1, 2, 3)).sum())
+        return Replicates(by_occasion[worked], overall[worked], *counts)
 
-    def result(
-        self, fits: tuple[Fit, Fit], sets: list[Selection], alternative: Stopover | None = None
-    ) -> Stopover:
-        """`fits` and the `sets` that they come from are for survival, then for seniority."""
-        survival, seniority = fits
-        point = self._estimate(survival, seniority)
-        by_occasion, overall = point.by_occasion[None][:0], point.overall[None][:0]
-        notes, n_failed = [], 0
-        if self._n:
-            by_occasion, overall, worked = self._replicates(survival, seniority)
-            by_occasion, overall, n_failed = (
-                by_occasion[worked],
-                overall[worked],
-                int((~worked).sum()),
-            )
-            notes += failures(n_failed, self._n)
-        n_infinite = int(np.isinf(by_occasion).any(axis=(1, 2, 3)).sum())
-        n_partial = int(
-            (np.isnan(by_occasion) & ~np.isnan(point.by_occasion)).any(axis=(1, 2, 3)).sum()
-        )
-        table, summary = self._by_occasion(point, by_occasion), self._overall(point, overall)
-        alarm = doubts.alarm(self._data, table, summary, fits, alternative)
-        notes += doubts.of_replicates(self._n, n_infinite, n_partial)
-        notes += doubts.of_stays(self._data, table, summary) + doubts.of_fits(fits, self._by)
-        return Stopover(
-            table=table,
-            overall=summary,
-            survival=survival,
-            seniority=seniority,
-            survival_models=sets[0],
-            seniority_models=sets[1],
-            alternative=alternative,
-            data=self._data,
-            tail=self._tail,
-            bootstrap=self._n,
-            n_failed=n_failed,
-            n_infinite=n_infinite,
-            seed=self._seed,
-            notes=(*[alarm] * bool(alarm), *notes),
-            _alarm=alarm,
-        )
-
-    def _keys(self, name: str, values: Any) -> pd.DataFrame:
-        rows = self._groups.loc[self._groups.index.repeat(len(values))].reset_index(drop=True)
-        return rows.assign(**{name: np.tile(values, len(self._groups))})
-
-    def _status(self, stays: Floats) -> Any:
-        tests = [np.isinf(stays), stays > self._length, np.isnan(stays)]
-        return np.select(tests, ["infinite", "extrapolated", "not estimable"], "ok")
-
-    def _by_occasion(self, point: Durations, replicates: Floats) -> pd.DataFrame:
-        table = self._keys("occasion", self._data._numbers)
-        if (dates := self._data._shown_dates) is not None:
-            table["date"] = np.tile(dates, len(self._groups))
-        table["caught"] = point.caught.ravel().astype(np.int64)
-        for j, name in enumerate(BY_OCCASION):
-            columns = _with_spread(point.by_occasion[..., j], replicates[..., j])
-            table[name] = columns.pop("estimate")
-            table = table.assign(**{f"{name}_{key}": values for key, values in columns.items()})
-        longest = np.fmax(table["before"], table["after"])
-        known = table["total"].where(table["total"].notna() | (longest <= self._length), longest)
-        return table.assign(status=self._status(known.to_numpy()))
-
-    def _overall(self, point: Durations, replicates: Floats) -> pd.DataFrame:
-        keys = self._keys("quantity", list(QUANTITIES))
-        status = self._status(point.overall)
-        # `minimum` is seen, not modelled, and unpooled captures can span more than the occasions.
-        status[:, -1] = np.where(np.isnan(point.overall[:, -1]), "not estimable", "ok")
-        table = keys.assign(**_with_spread(point.overall, replicates), status=status.ravel())
-        return table.set_index(list(keys))
+    def drawn(self, pairs: Sequence[Pair], posteriors: Sequence[Posterior]) -> Replicates:
+        """What the data cannot estimate is left to the tail, as in a fit, and not to the prior."""
+        sizes, parts = _shares(pairs, posteriors[0].chains * posteriors[0].draws), []
+        for pair, posterior, size in zip(pairs, posteriors, sizes, strict=True):
+            maximum = maximum_of(pair.survival)
+            log_reals = maximum.design.log_reals(draws_of(posterior).some(max(size, 1)))
+            estimates = Estimates(maximum.design, log_reals, maximum.known[None])
+            parts.append(Replicates(*self._calculator(self._weights, estimates, estimates)[:2]))
+        return _pooled(parts)
 
 
-def _maximum(fit: Fit) -> Maximum:
-    assert isinstance(fit._source, Maximum)
-    return fit._source
+def _shares(pairs: Sequence[Pair], n: int) -> list[int]:
+    edges = np.round(n * np.cumsum([0, *(pair.weight for pair in pairs)]))
+    return np.diff(edges).astype(int).tolist()
 
 
-def _with_spread(estimates: Floats, replicates: Floats) -> dict[str, Floats]:
-    flat = replicates.reshape(len(replicates), estimates.size)
-    estimates = estimates.ravel()
-    return {"estimate": estimates} | percentile_summary(np.where(np.isnan(estimates), np.nan, flat))
+def _pooled(parts: list[Replicates]) -> Replicates:
+    by_occasion, overall, n_failed, n_partial = zip(*parts, strict=True)
+    return Replicates(
+        np.concatenate(by_occasion), np.concatenate(overall), sum(n_failed), sum(n_partial)
+    )

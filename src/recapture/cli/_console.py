@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 import typer
@@ -65,12 +66,26 @@ def _word_of_compiling() -> Iterator[None]:
         yield
 
 
-def show(data: "rc.Histories", result: Any, as_json: bool, **more: Any) -> None:
+@dataclass
+class Titled:
+    """A table to show beside a result."""
+
+    title: str
+    table: Any
+
+    def summary(self) -> str:
+        from recapture.results._text import estimates
+
+        return estimates(self.table, self.title)
+
+
+def show(data: "rc.Histories | None", result: Any, as_json: bool, **more: Any) -> None:
     """Print a result, and any further ones that are not None."""
     more = {name: value for name, value in more.items() if value is not None}
     if as_json:
         from recapture.report._json import as_json as to_json
 
-        print(to_json(data, result, **more))
+        tables = {name: item.table for name, item in more.items() if isinstance(item, Titled)}
+        print(to_json(data, result, **(more | tables)))
     else:
-        print("\n\n".join(item.summary() for item in [result, *more.values()]))
+        print("\n\n".join(filter(None, (item.summary() for item in [result, *more.values()]))))

@@ -107,19 +107,11 @@ class Data:
         return data.subset(**{k: _syntax.values_for(k, text, data) for k, text in wanted.items()})
 
 
-def _one_or_more(values: list[Any]) -> Any:
-    return values[0] if len(values) == 1 else values
-
-
-def _numbers(text: str) -> Any:
-    return _one_or_more([_syntax.number(word) for word in _syntax.words(text)])
-
-
 def _groups(texts: list[str]) -> Any:
     if any("=" in text for text in texts):
         labels = _syntax.pairs(texts, "--groups", "sex=Male,Female")
         return {name: _syntax.words(text) for name, text in labels.items()}
-    names = [word for text in texts for word in _syntax.words(text)]
+    names = _syntax.all_words(texts)
     return int(names[0]) if len(names) == 1 and names[0].isdecimal() else names or None
 
 
@@ -139,7 +131,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _days(texts: list[str]) -> list[Any]:
-    return [_one_or_more(word.split("..")) for text in texts for word in _syntax.words(text)]
+    return [_syntax.one_or_more(word.split("..")) for word in _syntax.all_words(texts)]
 
 
 def _header(text: str) -> Any:
@@ -152,10 +144,10 @@ _PARSERS: dict[str, Any] = {
     **dict.fromkeys(
         ["species", "covariates", "occasion_columns", "varying", "missing"], _syntax.words
     ),
-    **dict.fromkeys(["pool", "intervals"], _numbers),
+    **dict.fromkeys(["pool", "intervals"], _syntax.one_or_more_numbers),
     **dict.fromkeys(["where", "exclude"], _values),
     "date": lambda text: _syntax.words(text) if text.count(",") == 2 else text,
-    "season": lambda text: _one_or_more(_syntax.words(text)),
+    "season": lambda text: _syntax.one_or_more(_syntax.words(text)),
     "groups": _groups,
     "window": lambda text: [word or None for word in _syntax.words(text.replace("..", ","))],
     "event": lambda text: False if text.lower() == "none" else text,

@@ -14,7 +14,8 @@ from recapture._arguments import one_of
 from recapture.cli import _syntax
 from recapture.cli._data_options import option
 
-_MODELS = {"cjs": "CJS", "seniority": "Seniority"}
+_MODELS = {"cjs": "CJS", "seniority": "Seniority", "pradel": "Pradel", "popan": "POPAN"}
+_PARAMETERS = ("phi", "p", "gamma", "r", "f", "growth", "pent", "N")
 
 
 def _design(text: str, metavar: str = "FORMULA") -> Any:
@@ -24,7 +25,7 @@ def _design(text: str, metavar: str = "FORMULA") -> Any:
 @dataclass
 class Formulas:
     phi: Annotated[list[str] | None, _design('Survival, such as "~ time".')] = None
-    p: Annotated[list[str] | None, _design("Capture, in the survival model.")] = None
+    p: Annotated[list[str] | None, _design("Capture.")] = None
     gamma: Annotated[list[str] | None, _design("Seniority.")] = None
     r: Annotated[list[str] | None, _design("Capture, in the seniority model.")] = None
     occasions: Annotated[Path | None, _design("Covariates, with one row an occasion.", "FILE")] = (
@@ -39,9 +40,7 @@ class Formulas:
     ] = None  # fmt: skip
 
     def given(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("phi", "p", "gamma", "r") if getattr(self, name)
-        }
+        return {name: texts for name in _PARAMETERS if (texts := getattr(self, name, None))}
 
     def others(self, data: "rc.Histories") -> dict[str, Any]:
         from recapture.data._read import read_occasions
@@ -54,8 +53,21 @@ class Formulas:
 
 @dataclass
 class Design(Formulas):
+    f: Annotated[list[str] | None, _design("Recruitment, in Pradel's model.")] = None
+    growth: Annotated[list[str] | None, _design("Growth (lambda), in Pradel's model.")] = None
+    pent: Annotated[list[str] | None, _design("Entry, in POPAN.")] = None
+    N: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--N",
+            help="The superpopulation, in POPAN.",
+            metavar="FORMULA",
+            rich_help_panel="The model",
+        ),
+    ] = None
     model: Annotated[
-        str | None, _design("cjs or seniority; by default what the formulas imply.", "NAME")
+        str | None,
+        _design("cjs, seniority, pradel or popan; by default what the formulas imply.", "NAME"),
     ] = None
     links: Annotated[
         list[str] | None, _design("A link other than logit: phi=sin.", "NAME=LINK")
@@ -67,17 +79,39 @@ class Design(Formulas):
         None
     )
 
+    def model_class(self) -> Any:
+        """The one that is named, or else the first that takes all the formulas."""
+        classes = {name: getattr(rc, public) for name, public in _MODELS.items()}
+        known = {
+            name: len(set(self.given()) & set(c._arguments()[0])) for name, c in classes.items()
+        }
+        name = one_of((self.model or max(known, key=known.__getitem__)).lower(), _MODELS, "model")
+        parameters = classes[name]._arguments()[0]
+        if foreign := [key for key in self.given() if key not in parameters]:
+            raise rc.ModelError(
+                f"The {name} model has no {foreign[0]}. It takes --{' and --'.join(parameters)}."
+            )
+        return classes[name]
+
+    def one_model(self, data: "rc.Histories", default: str = "~ 1") -> Any:
+        model, formulas, options = self.call(data, [default])
+        for name, texts in formulas.items():
+            if len(texts) > 1:
+                raise rc.ModelError(
+                    f"This command takes one --{name}. To rank several, use select."
+                )
+        return model(data, **{name: texts[0] for name, texts in formulas.items()}, **options)
+
     def call(
         self, data: "rc.Histories", default: list[str]
     ) -> tuple[Any, dict[str, list[str]], dict[str, Any]]:
         """The model's class, its formulas, and its other arguments."""
-        implied = "seniority" if (self.gamma or self.r) and not (self.phi or self.p) else "cjs"
-        name = one_of((self.model or implied).lower(), _MODELS, "model")
-        model = getattr(rc, _MODELS[name])
-        parameters = model._arguments()[0]
-        if foreign := [key for key in self.given() if key not in parameters]:
-            raise rc.ModelError(
-                f"The {name} model has no {foreign[0]}. It takes --{' and --'.join(parameters)}."
+        model, formulas = self.model_class(), {}
+        for name in model._combinations(self.given(), default)[0]:
+            # A number of animals cannot vary in time.
+            timeless = [text.removesuffix("time").rstrip("* ") for text in default]
+            formulas[name] = (
+                [t if t != "~" else "~ 1" for t in timeless] if name == "N" else default
             )
         bins = _syntax.pairs(self.age_bins, "--age-bins", "phi=0,1,7")
         options = self.others(data) | {
@@ -85,14 +119,45 @@ class Design(Formulas):
             "age_bins": {key: _syntax.numbers(text) for key, text in bins.items()},
             "initial_age": _syntax.number(self.initial_age or "0"),
         }
-        return model, dict.fromkeys(parameters, default) | self.given(), options
+        return model, formulas | self.given(), options
 
 
 Json = Annotated[bool, typer.Option("--json", help="Write JSON instead of tables.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.", show_default=False)]
 Jobs = Annotated[int | None, typer.Option(help="Cores to use; by default all.", show_default=False)]
 Replicates = Annotated[int, typer.Option(help="Bootstrap replicates; 0 for none.")]
-Criterion = Annotated[str, typer.Option(help="aicc, aic or bic.")]
+CHat = Annotated[float, typer.Option(help="The overdispersion to allow for.")]
+Starts = Annotated[
+    int | None, typer.Option(help="Points to search from; by default enough.", show_default=False)
+]
+By = Annotated[list[str] | None, typer.Option(help="A column that makes groups.")]
+Profile = Annotated[bool, typer.Option("--profile", help="Add profile-likelihood intervals.")]
+Predict = Annotated[
+    list[str] | None,
+    typer.Option(help="Over a covariate's range, mass; or at values, mass=10,12.", metavar="NAME"),
+]
+Derive = Annotated[
+    list[str] | None,
+    typer.Option(help='A function of the parameters: "life=-1/log(phi)".', metavar="FUNCTION"),
+]
+Priors = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--prior", "--priors",
+        help='"phi=Beta(6, 2.5)", or a mean with 95% limits: "phi=Interval(0.7, 0.4, 0.95)".',
+    ),
+]  # fmt: skip
+
+
+@dataclass
+class Sampling:
+    priors: Priors = None
+    draws: Annotated[int | None, typer.Option(help="For each chain; by default enough.")] = None
+    warmup: Annotated[int | None, typer.Option(help="Draws to throw away first.")] = None
+    chains: Annotated[int | None, typer.Option(help="Chains, or walkers for emcee.")] = None
+
+    def options(self, data: "rc.Histories") -> dict[str, Any]:
+        return vars(self) | {"priors": _syntax.priors(self.priors, data)}
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

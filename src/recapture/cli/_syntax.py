@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import product
 from typing import Any
 
 import recapture as rc
@@ -30,6 +31,14 @@ def numbers(text: str) -> list[Any]:
         span = re.fullmatch(r"(\d{1,5})-(\d{1,5})", word)
         values += range(int(span[1]), int(span[2]) + 1) if span else [number(word)]
     return values
+
+
+def one_or_more(values: list[Any]) -> Any:
+    return values[0] if len(values) == 1 else values
+
+
+def one_or_more_numbers(text: str) -> Any:
+    return one_or_more([number(word) for word in words(text)])
 
 
 def pair(text: str, option: str, example: str) -> tuple[str, str]:
@@ -69,7 +78,30 @@ def fix(text: str, data: "rc.Histories") -> "rc.Fix":
     return rc.Fix(parameter, float(value), **where)
 
 
-def prior(text: str, data: "rc.Histories") -> "rc.Prior":
+def all_words(texts: list[str] | None) -> list[str]:
+    """The values of an option that may be repeated, or hold several."""
+    return [word for text in texts or [] for word in words(text)]
+
+
+def functions(texts: list[str] | None) -> dict[str, str] | None:
+    """Each may have a name before an equals sign."""
+    found = [re.fullmatch(r"\s*(?:(\w+)\s*=(?!=))?(.*)", text, re.DOTALL) for text in texts or []]
+    return {match[1] or match[2]: match[2] for match in found if match} or None
+
+
+def new_values(texts: list[str], data: "rc.Histories") -> Any:
+    """One name, or every combination of the values of some."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return texts[0].strip()
+    values = {k: values_for(k, v, data) for k, v in pairs(texts, "--predict", "mass=10,12").items()}
+    return [dict(zip(values, line, strict=True)) for line in product(*values.values())]
+
+
+def priors(texts: list[str] | None, data: "rc.Histories") -> list["rc.Prior"] | None:
+    return [_prior(text, data) for text in texts or []] or None
+
+
+def _prior(text: str, data: "rc.Histories") -> "rc.Prior":
     example = '"phi=Beta(6, 2.5)", "phi=Interval(0.7, 0.4, 0.95); occasion=1" or "p=Normal(0, 1)"'
     parameter, value, where = _with_cells(text, "--prior", example, data)
     kinds: dict[tuple[str, int], Any] = {

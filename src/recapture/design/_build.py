@@ -10,8 +10,9 @@ from recapture._arrays import distinct
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats, Ints
 from recapture.design._algebra import independent, triangle
+from recapture.design._amounts import amounts_of
 from recapture.design._design import Design
-from recapture.design._links import MLOGIT
+from recapture.design._links import LOG, LOGIT, MLOGIT
 from recapture.design._plan import Plan
 
 
@@ -34,7 +35,12 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
     share = np.concatenate(
         [np.where(p.share < 0, -1, p.share + at) for p, at in zip(parts, starts, strict=False)]
     )
-    constant = _constants(np.concatenate([part.fixed for part in parts]), share, link)
+    fixed = np.concatenate([part.fixed for part in parts])
+    matrix = _diagonal([part.matrix for part in parts])
+    amounts = amounts_of(plan, keys, link, matrix, fixed)
+    link = np.where(amounts.odds & (link == LOG), LOGIT, link)
+    constant = _constants(amounts.probabilities(fixed), share, link)
+    constant += amounts.shift * np.isnan(fixed)
     share = np.where(link == MLOGIT, share, -1)
 
     personal = slots.any(axis=1)
@@ -78,10 +84,12 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
         names=names,
         kept=np.ones(len(names), dtype=bool),
         folding=np.eye(len(names)),
-        matrix=_diagonal([part.matrix for part in parts]),
+        matrix=matrix * amounts.gain[:, None],
         slots=slots,
         link=link,
         constant=constant,
+        fixed=fixed,
+        amounts=amounts,
         share=share,
         median_length=median,
         own_length=own,

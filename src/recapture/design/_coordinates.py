@@ -51,7 +51,9 @@ def _places(design: Design, rows: Bools, columns: Ints) -> Ints | None:
         return None
     # Members of an mlogit set are distinct probabilities even where they have equal values.
     apart = np.where(design.link == MLOGIT, np.arange(len(rows)), -1)
-    table = np.column_stack([design.matrix[:, columns] + 0.0, design.link, apart])[rows]
+    table = np.column_stack(
+        [design.matrix[:, columns] + 0.0, design.link, design.amounts.shift + 0.0, apart]
+    )[rows]
     seen: dict[bytes, int] = {}
     place = np.array([seen.setdefault(line.tobytes(), len(seen)) for line in table])
     return place if len(seen) == len(columns) else None
@@ -88,16 +90,18 @@ class Coordinates:
         self.coordinate = np.full(len(design.keys), -1)
         self._row = np.zeros(n, dtype=np.int64)
         self.own = np.zeros(n, dtype=bool)
-        matrix, inner = design.matrix.copy(), np.eye(n)
+        matrix, inner, centre = design.matrix.copy(), np.eye(n), np.zeros(n)
         for block in self.blocks:
             square = np.ix_(block.columns, block.columns)
             if block.place is None:
                 self.basis[square], self.origin[block.columns] = _orthogonal(design, block)
                 inner[square] = self.basis[square]
+                centre[block.columns] = self.origin[block.columns]
             else:
                 rows = np.flatnonzero(block.rows)
                 first = rows[np.unique(block.place, return_index=True)[1]]
                 self.basis[square] = np.linalg.inv(design.matrix[np.ix_(first, block.columns)])
+                self.origin[block.columns] = -self.basis[square] @ design.amounts.shift[first]
                 self.coordinate[rows], self._row[block.columns] = block.columns[block.place], first
                 self.own[block.columns] = design.link[first] != MLOGIT
                 matrix[rows] = 0.0
@@ -108,8 +112,9 @@ class Coordinates:
         if sampling:
             links[links == SIN] = ONE_SIN
         per = np.where(self.own_row, np.append(self.lengths, 1.0)[self.coordinate], 1.0)
+        constant = np.where(self.own_row, 0.0, design.constant)
         self.layout = design.compile(
-            matrix, links, design.length / per[design.row], inner, self.origin
+            matrix, links, constant, design.length / per[design.row], inner, centre
         )
 
     def __len__(self) -> int:
@@ -176,4 +181,5 @@ def _orthogonal(design: Design, block: Block) -> tuple[Floats, Floats]:
     small = triangle(matrix)
     basis = np.linalg.inv(small)
     basis /= np.max([np.abs(dense @ basis).max(axis=0) for dense in slices(matrix)], axis=0)
-    return basis, least_squares(matrix, halfway(design, cells, design.median_length), small)
+    neutral = halfway(design, cells, design.median_length) - design.amounts.shift[design.row[cells]]
+    return basis, least_squares(matrix, neutral, small)

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from recapture._types import Bools, Floats, Ints
+from recapture.design._amounts import Amounts
 from recapture.design._layout import Layout, log_values
 from recapture.design._links import FIXED, MLOGIT
 from recapture.design._plan import Plan
@@ -27,10 +28,12 @@ class Design:
     names: list[str]  # (coefficient,)
     kept: Bools  # which of the plan's columns are coefficients
     folding: Floats  # (coefficient, column): the same predictors from all of the plan's columns
-    matrix: Floats  # (row, coefficient)
+    matrix: Floats  # (row, coefficient): times the gain of each row
     slots: Ints  # (row, coefficient)
     link: Ints  # (row,)
     constant: Floats  # (row,): see Layout
+    fixed: Floats  # (row,): as the user gave it; NaN where free
+    amounts: Amounts
     share: Ints  # (row,): its mlogit set, or -1
     median_length: Floats  # (row,): the study's median interval, or 1 if not per unit of time
     own_length: Floats  # (row,): the mean of the intervals that the row applies to
@@ -49,14 +52,27 @@ class Design:
     def free(self) -> Bools:
         return self.link != FIXED
 
+    @property
+    def scale(self) -> Any:
+        """For each row, the scale of its interval; see `results._intervals.limits`."""
+        return np.select([self.amounts.base > 0, self.amounts.odds], ["count", "log"], "logit")
+
     @cached_property
     def layout(self) -> Layout:
         """The compiled form, with the coefficients as coordinates."""
         n = len(self.names)
-        return self.compile(self.matrix, self.link, self.length, np.eye(n), np.zeros(n))
+        return self.compile(
+            self.matrix, self.link, self.constant, self.length, np.eye(n), np.zeros(n)
+        )
 
     def compile(
-        self, matrix: Floats, link: Ints, power: Floats, basis: Floats, origin: Floats
+        self,
+        matrix: Floats,
+        link: Ints,
+        constant: Floats,
+        power: Floats,
+        basis: Floats,
+        origin: Floats,
     ) -> Layout:
         """The compiled form of these cells under another parametrisation."""
         row, column = np.nonzero(matrix)
@@ -70,7 +86,7 @@ class Design:
             np.column_stack([row, self.slots[row, column], column]),
             matrix[row, column],
             link,
-            self.constant,
+            constant,
             self.row,
             self.z,
             power,
@@ -89,8 +105,12 @@ class Design:
         )
 
     def log_reals(self, params: Floats) -> Floats:
-        """ln of each real parameter for each set of coefficients: (set, row)."""
+        """ln of each row's probability for each set of coefficients: (set, row)."""
         return log_values(self.rows_only.layout, np.array(params, dtype=float, ndmin=2, order="C"))
+
+    def values(self, log_reals: Floats) -> Floats:
+        """The real parameters as the user knows them."""
+        return np.where(self.free, self.amounts.values(log_reals), self.fixed)
 
     def edge(self, log_reals: Floats) -> Floats:
         """How far each probability is from 0 or 1, over the interval that it applies to."""
@@ -130,13 +150,14 @@ class Design:
 
     def table(self) -> pd.DataFrame:
         """The design matrix as MARK shows it, with the names of covariates as entries."""
-        entries: Any = self.matrix.astype(object) if self.slots.any() else self.matrix.copy()
+        matrix = self.matrix / self.amounts.gain[:, None]
+        entries: Any = matrix.astype(object) if self.slots.any() else matrix
         start = 0
         for part in self.plan.parts:
             rows = slice(start, start + len(part.keys))
             for row, column in np.argwhere(self.slots[rows] * self.matrix[rows]):
                 label = part.slot_label(row, self.slots[start + row, column])
-                factor = float(self.matrix[start + row, column])
+                factor = float(matrix[start + row, column])
                 entries[start + row, column] = (
                     label if factor == 1 else f"product({factor}, {label})"
                 )

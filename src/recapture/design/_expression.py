@@ -58,6 +58,11 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
+def quoted(name: str) -> str:
+    """A variable's name as a formula must spell it."""
+    return name if name.replace(".", "").isidentifier() else f"`{name}`"
+
+
 class Source:
     """A formula's text with every name and string replaced by a neutral one, such as `v0_`."""
 

@@ -6,14 +6,16 @@ from typing import Any
 from recapture._arguments import as_list, is_number
 from recapture._errors import ModelError
 
+_AMOUNTS = ("f", "growth", "N")
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Fix:
     """Hold a real parameter at a value: `Fix("p", 1.0, occasion=7)`.
 
     Each keyword names a design variable, a column of the data or a column of `occasions`, and
-    gives one value or a list. With no keyword the whole parameter is fixed. Survival and
-    seniority are fixed per unit of time.
+    gives one value or a list. With no keyword the whole parameter is fixed. Survival,
+    seniority, recruitment and growth are fixed per unit of time.
     """
 
     parameter: str
@@ -21,8 +23,9 @@ class Fix:
     where: dict[str, Any]
 
     def __init__(self, parameter: str, value: float, /, **where: Any) -> None:
+        value = fixed_value(value, f"The fixed value of {parameter}", parameter in _AMOUNTS)
         object.__setattr__(self, "parameter", parameter)
-        object.__setattr__(self, "value", probability(value, f"The fixed value of {parameter}"))
+        object.__setattr__(self, "value", value)
         object.__setattr__(self, "where", where)
 
     def __repr__(self) -> str:
@@ -30,9 +33,10 @@ class Fix:
         return f"Fix({self.parameter!r}, {self.value:g}{picks})"
 
 
-def probability(value: Any, what: str) -> float:
-    if not is_number(value) or not 0 <= value <= 1:
-        raise ModelError(f"{what} must be a probability from 0 to 1, not {value!r}.")
+def fixed_value(value: Any, what: str, is_amount: bool) -> float:
+    if not is_number(value) or not 0 <= value <= (1e300 if is_amount else 1):
+        kind = "a number of 0 or more" if is_amount else "a probability from 0 to 1"
+        raise ModelError(f"{what} must be {kind}, not {value!r}.")
     return float(value)
 
 

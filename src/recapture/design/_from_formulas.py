@@ -10,6 +10,7 @@ from recapture._arguments import is_number, one_of
 from recapture._arrays import distinct
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats, Ints
+from recapture.design._amounts import link_for
 from recapture.design._fix import Fix, fixes_of
 from recapture.design._formula import Columns, Formula, model_name
 from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
@@ -34,7 +35,7 @@ def from_formulas(
     """Give each parameter the rows and columns that its formula and its fixed cells call for."""
     formulas = {name: Formula(text, name, scope) for name, text in texts.items()}
     fixes = fixes_of(fixed)
-    if isinstance(links, str):
+    if for_all := isinstance(links, str):
         links = dict.fromkeys(formulas, links)
     for option, value in (("links", links), ("age_bins", age_bins)):
         if value is not None and not isinstance(value, Mapping):
@@ -44,6 +45,11 @@ def from_formulas(
     used = [v for f in formulas.values() for v in f.row_variables]
     used += [scope.resolve(name, repr(fix)) for fix in fixes for name in fix.where]
     design = {variable.name for variable in used if variable.kind == "design"}
+    if not timeline.from_capture and (unknown := sorted(design & {*BY_COHORT, "td"})):
+        raise ModelError(
+            f"This model cannot use {unknown[0]}: it also describes animals before their first "
+            "capture, when that is not defined. Use time, groups and occasion covariates, or CJS."
+        )
     factors = [variable.name for variable in used if variable.kind == "data"]
     start = _initial_age(scope, initial_age)
     if isinstance(start, str) and design & {"age", "Age"}:
@@ -61,7 +67,7 @@ def from_formulas(
     pims = {}
     for parameter in timeline.parameters:
         own = [fix for fix in fixes if timeline.named(fix.parameter) is parameter]
-        link = CODES[link_of.get(parameter.name, "logit")]
+        link = link_for(parameter, link_of.get(parameter.name), for_all)
         part = _FormulaPart(grid, parameter, formulas[parameter.name], own, link)
         pims[parameter.name] = grid.spread(part.row_of + sum(len(p.keys) for p in parts))
         parts.append(part)
@@ -93,7 +99,9 @@ class _FormulaPart(Part):
         self.by_time = (
             bool(varying) or link == MLOGIT or any(v.key == "occasion" for v in variables)
         )
-        if self.by_time or _tell_occasions_apart(grid, parameter, variables):
+        if parameter.kind == "number":
+            variables += _whole_groups(grid, formula, fixes)
+        elif self.by_time or _tell_occasions_apart(grid, parameter, variables):
             variables.append(OCCASION)
         table, value = _key_table(grid, parameter, variables, fixes)
         self.row_of, first = distinct([*(table[key] for key in table), value], len(grid))
@@ -232,7 +240,7 @@ class _FormulaPart(Part):
 
 def _refuse_carried(grid: Grid, parameter: Parameter, varying: list[Variable]) -> None:
     """A value taken at captures is renewed by a capture, so it can explain only what follows."""
-    if parameter.per_time and grid.timeline.order[0] == 0:
+    if parameter.per_time and grid.timeline.order[0] == 0 and grid.timeline.from_capture:
         return
     for variable in varying:
         if variable.name in grid.scope.data._carried:
@@ -240,7 +248,23 @@ def _refuse_carried(grid: Grid, parameter: Parameter, varying: list[Variable]) -
                 f"{variable.name!r} is measured at captures and carried forward, so it can act on "
                 f"survival but not on {parameter.name}, whose estimate would be biased. For its "
                 "value at first capture, read the data without varying."
+                if grid.timeline.from_capture
+                else f"{variable.name!r} is measured at captures and carried forward, but this "
+                "model needs it before the first capture too. Read the data without varying."
             )
+
+
+def _whole_groups(grid: Grid, formula: Formula, fixes: Sequence[Fix]) -> list[Variable]:
+    """A number of animals has a row for each group, and can depend on nothing else."""
+    used = [(variable, formula.where) for variable in formula.variables.values()]
+    used += [(grid.scope.resolve(n, repr(fix)), repr(fix)) for fix in fixes for n in fix.where]
+    for variable, where in used:
+        if variable.kind != "data":
+            raise ModelError(
+                f"A superpopulation is one number for each group, so it cannot depend on "
+                f"{variable.name}, as in {where}."
+            )
+    return [grid.scope.column(name) for name in grid.groups]
 
 
 def _tell_occasions_apart(grid: Grid, parameter: Parameter, variables: list[Variable]) -> bool:
@@ -250,8 +274,7 @@ def _tell_occasions_apart(grid: Grid, parameter: Parameter, variables: list[Vari
         for v in variables
         if v.kind == "occasions"
     ]
-    n_steps = len(parameter.source)
-    apart = bool(columns) and len(distinct(columns, n_steps)[1]) == n_steps
+    apart = bool(columns) and len(distinct(columns, len(parameter.source))[1]) == parameter.size
     return apart or any(v.kind == "design" and v.name == "Time" for v in variables)
 
 

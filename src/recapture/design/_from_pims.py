@@ -9,10 +9,11 @@ import pandas as pd
 from recapture._arguments import as_list, is_number, one_of, whole_number
 from recapture._errors import ModelError
 from recapture._types import Floats, Ints
+from recapture.design._amounts import link_for
 from recapture.design._expression import Expression, Source
-from recapture.design._fix import probability
-from recapture.design._grid import Grid, Timeline
-from recapture.design._links import CODES, FIXED
+from recapture.design._fix import fixed_value
+from recapture.design._grid import Grid, Parameter, Timeline
+from recapture.design._links import FIXED, MLOGIT
 from recapture.design._pims import read_pims
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
 from recapture.design._variables import OCCASION, Scope
@@ -41,9 +42,10 @@ class _MatrixPart(Part):
         self.keys = _keys(grid, pims)
         n_rows = len(self.keys)
         entries = _entries(design_matrix, n_rows)
-        self.fixed = _fixed(fixed, n_rows)
+        parameters = [grid.timeline.named(name) for name in self.keys["parameter"]]
+        self.fixed = _fixed(fixed, parameters)
         free = np.isnan(self.fixed)
-        link, self.share = _links(links, n_rows)
+        link, self.share = _links(links, parameters, _set_of(grid, pims, n_rows))
         self.link = np.where(free, link, FIXED)
 
         self.matrix = np.zeros(entries.shape)
@@ -136,6 +138,14 @@ def _keys(grid: Grid, pims: Mapping[str, Ints]) -> pd.DataFrame:
     )
     by_row = points.groupby("index")
     keys, alike = by_row.first(), by_row.nunique() == 1
+    for parameter in grid.timeline.parameters:
+        rows = np.unique(pims[parameter.name]) + 1
+        if parameter.kind != "probability" and not alike["parameter"][rows].all():
+            raise ModelError(f"{parameter.name} shares an index with another parameter.")
+        if parameter.kind == "number":
+            alike.loc[rows, "occasion"] = False
+            if len(rows) < len(grid.groups):
+                raise ModelError(f"Each group needs its own index for {parameter.name}.")
     if unused := sorted(set(range(1, len(keys) + 1)) - set(keys.index)):
         raise ModelError(f"No PIM uses the index {unused[0]}. Number the real parameters 1, 2, ...")
     described = keys.where(alike).drop(columns="parameter").dropna(axis="columns", how="all")
@@ -171,7 +181,8 @@ def _entry(value: Any, row: int, column: int) -> float | str:
     return float(value)
 
 
-def _fixed(fixed: Any, n_rows: int) -> Floats:
+def _fixed(fixed: Any, parameters: list[Parameter]) -> Floats:
+    n_rows = len(parameters)
     values = np.full(n_rows, np.nan)
     if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
         raise ModelError("With PIMs, fixed maps the index of a real parameter to its value.")
@@ -180,18 +191,38 @@ def _fixed(fixed: Any, n_rows: int) -> Floats:
         index = whole_number(number, "The index of a fixed parameter", 1)
         if index > n_rows:
             raise ModelError(f"Real parameter {index} is fixed, but the PIMs have only {n_rows}.")
-        values[index - 1] = probability(value, f"The fixed value of real parameter {index}")
+        values[index - 1] = fixed_value(
+            value, f"The fixed value of real parameter {index}", parameters[index - 1].is_amount
+        )
     return values
 
 
-def _links(links: Any, n_rows: int) -> tuple[Ints, Ints]:
-    """Each row's link and its mlogit set."""
+def _set_of(grid: Grid, pims: Mapping[str, Ints], n_rows: int) -> Ints:
+    """For the rows that are shares, the set that their PIM makes; -1 for the others."""
+    result = np.full(n_rows, -1)
+    for parameter in grid.timeline.parameters:
+        if parameter.kind == "share":
+            rows = np.unique(pims[parameter.name][:, 0, : parameter.size, 0], axis=0)
+            if len(np.unique(rows)) < rows.size:
+                raise ModelError(
+                    f"Each occasion needs its own index for {parameter.name}, and groups must "
+                    "share all of them or none. Make values equal in the design matrix."
+                )
+            result[rows] = np.arange(len(rows))[:, None]
+    return result
+
+
+def _links(links: Any, parameters: list[Parameter], set_of: Ints) -> tuple[Ints, Ints]:
+    """Each row's link and its mlogit set. The sets of shares follow from their PIMs."""
     names = as_list(links) or ["logit"]
-    names *= n_rows if len(names) == 1 else 1
-    if len(names) != n_rows:
-        raise ModelError(f"Give one link, or one for each of the {n_rows} real parameters.")
+    for_all = len(names) == 1
+    names *= len(parameters) if for_all else 1
+    if len(names) != len(parameters):
+        raise ModelError(
+            f"Give one link, or one for each of the {len(parameters)} real parameters."
+        )
     names = [str(name).lower().replace(" ", "") for name in names]
     kinds = [name.partition("(")[0] if name.startswith("mlogit(") else name for name in names]
-    codes = np.array([CODES[one_of(kind, CODES, "link")] for kind in kinds])
-    sets = pd.Series(names).where(codes == CODES["mlogit"])
+    codes = np.array([link_for(*pair, for_all) for pair in zip(parameters, kinds, strict=True)])
+    sets = pd.Series(names).where(set_of < 0, set_of.astype(str)).where(codes == MLOGIT)
     return codes, pd.factorize(sets)[0].astype(np.int64)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,30 @@ from recapture.design._variables import BY_COHORT, Scope, Variable
 _MOST_POINTS = 20_000_000
 
 
+Kind = Literal["probability", "share", "rate", "growth", "number"]
+
+
 class Parameter(NamedTuple):
-    """How one of a model's parameters lies along the steps from occasion to occasion."""
+    """How one of a model's parameters lies along the steps from occasion to occasion.
+
+    One with fewer values than there are steps repeats its last. The *shares* of a group add up to
+    at most 1. The last three kinds are amounts, which `_amounts` explains; a *number* is one for
+    each group, and belongs to no occasion.
+    """
 
     name: str
     occasion: Ints  # (step,): the occasion that labels it, from 0
     source: Ints  # (step,): the occasion whose covariates it takes
     per_time: bool  # is it per unit of time, and raised to the length of the interval?
+    kind: Kind = "probability"
+
+    @property
+    def size(self) -> int:
+        return len(np.unique(self.occasion))
+
+    @property
+    def is_amount(self) -> bool:
+        return self.kind in ("rate", "growth", "number")
 
 
 class Timeline(NamedTuple):
@@ -31,6 +48,12 @@ class Timeline(NamedTuple):
     parameters: tuple[Parameter, ...]
     first: Ints  # (data row,): the step at which the animal enters
     stop: Ints  # (data row,): the step before which it is last followed
+    from_capture: bool = True  # is an animal followed from a capture, which gives it an age?
+    groups: tuple[str, ...] = ()  # the columns that make groups, whatever the formulas
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.parameters[0].occasion)
 
     def named(self, name: Any) -> Parameter:
         by_name = {parameter.name: parameter for parameter in self.parameters}
@@ -61,11 +84,11 @@ class Grid:
         self.group, self.groups = grouping
         self._bins = {timeline.named(k).name: _edges(v) for k, v in (age_bins or {}).items()}
         self._initial_age = initial_age
-        n_steps = len(timeline.order) - 1
+        n_steps = timeline.n_steps
         self.shape = (len(self.groups), n_steps if by_cohort else 1, n_steps, 1 + by_td)
         if np.prod(self.shape) > _MOST_POINTS:
             raise ModelError(
-                f"The design is too large: {len(self.groups):,} groups on {n_steps + 1:,} "
+                f"The design is too large: {len(self.groups):,} groups on {len(timeline.order):,} "
                 "occasions. Pool the occasions, or use fewer factors."
             )
         _, cohort, step, td = np.ogrid[tuple(slice(size) for size in self.shape)]
@@ -148,7 +171,7 @@ class Grid:
 def grouped_by(scope: Scope, timeline: Timeline, names: Iterable[str]) -> tuple[Ints, pd.DataFrame]:
     """Group the animals by columns of the data. Only one never followed may lack a value."""
     data = scope.data
-    group, table = data._split(list(dict.fromkeys(names)))
+    group, table = data._split(list(dict.fromkeys([*timeline.groups, *names])))
     for name in table:
         needed = table[name].isna().to_numpy()[group] & (timeline.first < timeline.stop)
         if needed.any():
@@ -169,7 +192,10 @@ def _equal(values: pd.Series, wanted: Any) -> Bools:
     if values.dtype.kind in "iuf" and is_number(wanted):
         return np.isclose(values.to_numpy(dtype=float), wanted, rtol=0, atol=1e-8)
     if isinstance(values.dtype, pd.CategoricalDtype) and is_number(wanted):
-        return values.astype(str).str.startswith(f"[{wanted:g},").to_numpy()
+        return (
+            values.astype(str).str.startswith(f"[{wanted:g},").to_numpy()
+            | values.isin([wanted]).to_numpy()
+        )
     return values.isin([wanted]).to_numpy()
 
 

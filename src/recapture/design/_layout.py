@@ -14,7 +14,7 @@ import numpy as np
 
 from recapture._compile import compiled
 from recapture._types import Floats, Ints
-from recapture.design._links import FIXED, inverse, log_one_minus
+from recapture.design._links import MLOGIT, inverse, log_one_minus
 
 
 class Layout(NamedTuple):
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
     design_at: Ints  # (entry, 3): row, slot, coefficient
     design: Floats
     link: Ints  # (row,)
-    constant: Floats  # (row,): a fixed value, or what fixed members leave of an mlogit set
+    constant: Floats  # (row,): added to the predictor; or what fixed members leave of an mlogit set
     row: Ints  # (cell,)
     z: Floats  # (cell, slot)
     power: Floats  # (cell,)
@@ -76,7 +76,7 @@ def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
         terms[at[e, 0], at[e, 1]] += layout.design[e] * beta[at[e, 2]]
     for c in range(len(eta)):
         row = layout.row[c]
-        total = layout.constant[row] if layout.link[row] == FIXED else 0.0
+        total = 0.0 if layout.link[row] == MLOGIT else layout.constant[row]
         for slot in range(z.shape[1]):
             total += terms[row, slot] * z[c, slot]
         eta[c] = total

@@ -28,12 +28,15 @@ def write_pims(plan: Plan) -> list[dict[str, Any]]:
     n_steps, backward = grid.shape[2], bool(grid.timeline.order[0])
     result = []
     for name, indices in plan.pims.items():
+        size = grid.timeline.named(name).size
         for number, group in enumerate(inner):
             for td in range(grid.shape[3]):
                 square = np.broadcast_to(indices[group, :, :, td] + 1, (n_steps, n_steps))
                 rows = [square[cohort, cohort:].tolist() for cohort in range(n_steps)]
                 pim = {"parameter": name, "group": number + 1, "shape": "triangular", "rows": rows}
-                if backward and grid.shape[1] == 1:
+                if not grid.timeline.from_capture:
+                    pim |= {"shape": "row", "rows": [rows[0][:size]]}
+                elif backward and grid.shape[1] == 1:
                     pim |= {"shape": "row", "rows": _mirrored(rows[:1])}
                 elif backward:
                     pim["rows"] = _mirrored(rows)
@@ -63,17 +66,17 @@ def read_pims(scope: Scope, timeline: Timeline, pims: Any) -> tuple[Grid, dict[s
     ):
         raise ModelError("pims must be a list of dicts, each with 'parameter', 'group' and 'rows'.")
     numbers = [whole_number(pim.get("group", 1), "The group of a PIM", 1) - 1 for pim in pims]
-    n_groups, n_steps = max(numbers) + 1, len(timeline.order) - 1
+    n_groups, n_steps = max(numbers) + 1, timeline.n_steps
     grouping = _grouping(scope, timeline, pims, numbers)
-    by_td = any("td" in pim for pim in pims)
+    by_td = timeline.from_capture and any("td" in pim for pim in pims)
     shape = (n_groups, n_steps, n_steps, 1 + by_td)
     indices = {parameter.name: np.full(shape, -1) for parameter in timeline.parameters}
     for pim, group in zip(pims, numbers, strict=True):
-        name = _parameter(timeline, pim["parameter"]).name
+        name = (parameter := _parameter(timeline, pim["parameter"])).name
         td = slice(None) if "td" not in pim else slice(int(pim["td"]), int(pim["td"]) + 1)
         if (indices[name][group, 0, 0, td] >= 0).any():
             raise ModelError(f"There are two PIMs for {name} in group {group + 1}. Remove one.")
-        indices[name][group, :, :, td] = _square(pim, n_steps, bool(timeline.order[0]))[..., None]
+        indices[name][group, :, :, td] = _square(pim, parameter, timeline)[..., None]
     for name, array in indices.items():
         if (absent := (array[:, 0, 0] < 0).any(axis=1)).any():
             raise ModelError(f"There is no PIM for {name} in group {absent.argmax() + 1}. Add one.")
@@ -82,10 +85,15 @@ def read_pims(scope: Scope, timeline: Timeline, pims: Any) -> tuple[Grid, dict[s
     return grid, {name: grid.spread(array[grid.points]) for name, array in indices.items()}
 
 
-def _parameter(timeline: Timeline, name: Any) -> Parameter:
-    """MARK capitalises some names, and calls the capture probability `p` in every model."""
+def own_name(name: Any) -> str:
+    """MARK capitalises some names, and calls growth Lambda."""
     name = str(name).lower()
-    return timeline.parameters[-1] if name == "p" else timeline.named(name)
+    return {"n": "N", "lambda": "growth"}.get(name, name)
+
+
+def _parameter(timeline: Timeline, name: Any) -> Parameter:
+    """MARK calls the capture probability `p` in every model."""
+    return timeline.parameters[1] if own_name(name) == "p" else timeline.named(own_name(name))
 
 
 def _grouping(
@@ -115,11 +123,18 @@ def _grouping(
     return group, table
 
 
-def _square(pim: Mapping[str, Any], n_steps: int, backward: bool) -> Ints:
+def _square(pim: Mapping[str, Any], parameter: Parameter, timeline: Timeline) -> Ints:
     """Rows from 0 as (cohort, step), with -1 before the cohort's release."""
-    rows = [as_list(row) for row in as_list(pim["rows"])]
-    rows = _mirrored(rows) if backward else rows
-    if len(rows) == 1 and pim.get("shape") != "triangular":
+    rows, n_steps = [as_list(row) for row in as_list(pim["rows"])], timeline.n_steps
+    rows = _mirrored(rows) if timeline.order[0] else rows
+    if not timeline.from_capture:
+        if [len(row) for row in rows] != [parameter.size]:
+            raise ModelError(
+                f"The PIM of {pim['parameter']} in group {pim.get('group', 1)} does not fit "
+                f"{len(timeline.order)} occasions. It needs one row of {parameter.size}."
+            )
+        rows = [rows[0] + rows[0][-1:] * (n_steps - parameter.size)]
+    if len(rows) == 1 and (pim.get("shape") != "triangular" or not timeline.from_capture):
         rows = [rows[0][cohort:] for cohort in range(n_steps)]
     if [len(row) for row in rows] != list(range(n_steps, 0, -1)):
         raise ModelError(

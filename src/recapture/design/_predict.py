@@ -1,34 +1,67 @@
 """Real parameters at new values of the variables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from recapture._arguments import listed, suggest
 from recapture._errors import ModelError
-from recapture._types import Bools, Ints
+from recapture._types import Bools, Floats, Ints
 from recapture.design._design import Design
+from recapture.design._plan import sample_of
+
+_POINTS = 50  # along a covariate's range
 
 
-def at_values(design: Design, newdata: Any) -> tuple[Design, Ints, Bools]:
-    """Repeat the rows for each line of `newdata`, with its numeric values put in.
+class Repeated(NamedTuple):
+    """A design's rows, once for each line of new values: (line, row), flattened."""
 
-    Returns the repeated design, the original of each of its rows, and which rows were asked for:
-    those that match the line's factors. The others are kept for the sake of mlogit sets.
-    """
-    new = _table(design, newdata)
+    design: Design
+    source: Ints  # the original row
+    matches: Bools  # does it have the line's factors? The others are kept for their mlogit sets.
+    touched: Bools  # does it depend on a variable of the line?
+
+
+def at_values(design: Design, newdata: Any) -> tuple[Design, Ints, Ints]:
+    """The repeated design, the original of each of its rows, and the rows that were asked for."""
+    new = new_values([design], newdata)
+    result = repeated(design, new)
+    return (
+        result.design,
+        result.source,
+        asked_for(result.design.keys, result.matches & result.touched, new),
+    )
+
+
+def asked_for(keys: pd.DataFrame, wanted: Bools, new: pd.DataFrame) -> Ints:
+    """The wanted rows that differ within their line, of which each must have some."""
+    rows = np.flatnonzero(wanted)
+    line = rows // (len(keys) // len(new))
+    if (lost := ~np.isin(np.arange(len(new)), line)).any():
+        raise ModelError(f"The model has no parameter at {new.iloc[lost.argmax()].to_dict()}.")
+    return rows[~keys.iloc[rows].assign(_line=line).duplicated().to_numpy()]
+
+
+def trimmed(table: pd.DataFrame, keys: Iterable[str]) -> pd.DataFrame:
+    """Some rows of a table, without the keys that none of them has."""
+    return table.drop(columns=[key for key in keys if table[key].isna().all()]).reset_index(
+        drop=True
+    )
+
+
+def repeated(design: Design, new: pd.DataFrame) -> Repeated:
+    """Repeat the rows for each line of `new`, with its numeric values put in."""
     n_rows = len(design.keys)
     line, source = np.divmod(np.arange(len(new) * n_rows), n_rows)
     keys = design.keys.iloc[source].reset_index(drop=True)
-    matrix, z = design.matrix[source], design.z[source]
-    asked, moved = np.zeros(len(keys), dtype=bool), np.zeros(len(keys), dtype=bool)
+    matrix, z, gain = design.matrix[source], design.z[source], design.amounts.gain[source, None]
+    matches, (touched, moved) = np.ones(len(keys), dtype=bool), np.zeros((2, len(keys)), dtype=bool)
     start = column = 0
     for part in design.plan.parts:
         inside = (source >= start) & (source < start + len(part.keys))
-        matches, touched = inside.copy(), np.zeros(len(keys), dtype=bool)
         for name in new.columns.intersection(part.keys.columns):
             values, depends = new[name].to_numpy()[line], inside & keys[name].notna().to_numpy()
             touched |= depends
@@ -43,28 +76,26 @@ def at_values(design: Design, newdata: Any) -> tuple[Design, Ints, Bools]:
                         depends & design.free[source] & ("occasion" not in new) & (not part.by_time)
                     )
             matches &= ~depends | (keys[name].astype(object) == values).to_numpy()
-        asked |= matches & touched
         columns, typical = part.at(keys[inside], source[inside] - start)
         kept = design.kept[column : column + len(part.names)]
         before = int(design.kept[:column].sum())
-        matrix[inside, before : before + kept.sum()] = columns[:, kept]
+        matrix[inside, before : before + kept.sum()] = columns[:, kept] * gain[inside]
         z[inside, 1 : 1 + typical.shape[1]] = typical
         start, column = start + len(part.keys), column + len(part.names)
     if not np.isfinite(z).all():
         raise ModelError("A term is not a finite number at the new values. Check their range.")
-    if (lost := ~np.isin(np.arange(len(new)), line[asked])).any():
-        raise ModelError(f"The model has no parameter at {new.iloc[lost.argmax()].to_dict()}.")
     if moved.any() and "occasion" in keys:
         keys["occasion"] = keys["occasion"].mask(moved)
-    asked[asked] = ~keys[asked].assign(_line=line[asked]).duplicated().to_numpy()
     share = np.where(design.share[source] < 0, -1, design.share[source] + line * n_rows)
-    repeated = replace(
+    result = replace(
         design,
         keys=keys,
         matrix=matrix,
         slots=design.slots[source],
         link=design.link[source],
         constant=design.constant[source],
+        fixed=design.fixed[source],
+        amounts=design.amounts.take(source),
         share=share,
         median_length=design.median_length[source],
         own_length=design.own_length[source],
@@ -73,19 +104,40 @@ def at_values(design: Design, newdata: Any) -> tuple[Design, Ints, Bools]:
         length=np.ones(len(keys)),
         cell_set=share,
     )
-    return repeated, source, asked
+    return Repeated(result, source, matches, touched)
 
 
-def _table(design: Design, newdata: Any) -> pd.DataFrame:
+def _range_of(designs: Sequence[Design], name: str) -> dict[str, Floats]:
+    """Evenly spaced values from a covariate's least to its greatest."""
+    adjustable = {key: d for d in designs for part in d.plan.parts for key in part.adjustable}
+    name = f"data.{name}" if f"data.{name}" in adjustable else name
+    if name not in adjustable:
+        raise ModelError(
+            f"{name!r} is no numeric covariate of the model. {suggest(name, adjustable)}"
+        )
+    scope, values = adjustable[name].plan.grid.scope, adjustable[name].keys[name].dropna()
+    variable = scope.resolve(name, "predict")
+    if variable.kind in ("data", "varying"):
+        columns = (
+            scope.series[variable.name].values() if variable.kind == "varying" else [variable.name]
+        )
+        values = np.concatenate([sample_of(scope, column)[0] for column in columns])
+    return {name: np.linspace(values.min(), values.max(), _POINTS)}
+
+
+def new_values(designs: Sequence[Design], newdata: Any) -> pd.DataFrame:
+    """Check the user's table against the keys of the designs, which are of the same data."""
+    newdata = _range_of(designs, newdata) if isinstance(newdata, str) else newdata
     try:
         if isinstance(newdata, Mapping) and not any(map(np.ndim, newdata.values())):
             newdata = [newdata]
         new = pd.DataFrame(newdata).rename(columns=str).reset_index(drop=True)
     except (TypeError, ValueError):
         raise ModelError(
-            "newdata must be a DataFrame, or a dict of equally long columns."
+            "newdata must be a DataFrame, a dict of equally long columns, or a covariate's name."
         ) from None
-    known, data = list(design.keys.columns[1:]), design.plan.grid.scope.data
+    known = list(dict.fromkeys(name for design in designs for name in design.keys.columns[1:]))
+    data = designs[0].plan.grid.scope.data
     new = new.rename(
         columns={n: f"data.{n}" for n in new if f"data.{n}" in known and n not in known}
     )

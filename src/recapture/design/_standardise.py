@@ -1,6 +1,7 @@
 """Standardised coefficients, on which priors do not depend on a covariate's unit or origin."""
 
 import numpy as np
+from scipy import sparse
 
 from recapture._types import Bools, Floats
 from recapture.design._algebra import triangle
@@ -14,9 +15,12 @@ def standardiser(design: Design, block: Block) -> tuple[Floats, Floats, int | No
     Columns of 0 and 1 stay as they are. Any other is centred on its mean over the real parameters,
     within the smallest group that holds it: `sex[T.Male]:mass` among the males. It is scaled by
     its spread over them, or over the animals if it has an individual covariate. The centre moves
-    survival per unit of time so that 0 means what it would over an interval of 1.
+    survival per unit of time so that 0 means what it would over an interval of 1, and an amount
+    to the middle of its scale. T is for the coefficients as they are reported, without the gain.
     """
     cells, matrix = block_matrix(design, block)
+    amounts = design.amounts.take(design.row[cells])
+    matrix = sparse.diags_array(1 / amounts.gain) @ matrix
     small, columns = triangle(matrix), matrix.tocsc()
     n, k = matrix.shape
     is_row = cells < len(design.keys)
@@ -41,7 +45,7 @@ def standardiser(design: Design, block: Block) -> tuple[Floats, Floats, int | No
         spread = over_animals or _spread(values - middle, members & is_row)
         to_beta[:, j] = (to_beta[:, j] - middle * combination) / (spread or 1.0)
     per_unit = halfway(design, cells, design.median_length)
-    shift = per_unit - halfway(design, cells, np.ones(len(design.keys)))
+    shift = per_unit - halfway(design, cells, np.ones(len(design.keys))) - amounts.shift
     intercept = next((j for j in indicators if column(j).all()), None)
     return np.linalg.inv(to_beta), least_squares(matrix, shift, small), intercept
 

@@ -1,19 +1,20 @@
-"""The nonparametric bootstrap: whole histories, resampled within groups."""
+"""The bootstrap: whole histories resampled within groups, or studies simulated from a fit."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from recapture._arguments import as_list, one_of, whole_number
 from recapture._arrays import distinct
-from recapture._errors import EstimationError, EstimationWarning, warn
+from recapture._errors import EstimationError, EstimationWarning, ModelError, warn
 from recapture._types import Floats
-from recapture.inference._likelihood import Likelihood
-from recapture.inference._parallel import each, settled_seed, task
+from recapture.design._predict import at_values, trimmed
+from recapture.inference._parallel import in_batches, settled_seed
+from recapture.inference._studies import Studies
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._fit import Fit
 from recapture.results._intervals import percentile_summary
@@ -36,9 +37,14 @@ class Resamples:
     """
 
     def __init__(
-        self, likelihoods: Sequence[Likelihood], by: Sequence[str], traits: Sequence[Any] = ()
+        self,
+        maxima: Sequence[Maximum],
+        by: Sequence[str],
+        traits: Sequence[Any] = (),
+        c_hat: float = 1.0,
     ) -> None:
         """`traits` are further arrays, by row of the data, in which animals can differ."""
+        likelihoods, self._c_hat = [maximum.likelihood for maximum in maxima], c_hat
         data = likelihoods[0].data
         stratum = data._split(list(by))[0]
         columns = sorted({name for likelihood in likelihoods for name in likelihood.columns})
@@ -46,32 +52,39 @@ class Resamples:
             [stratum, data._history, *(data._covariates[name] for name in columns), *traits],
             len(stratum),
         )
-        self.weights = np.bincount(kind, data._weights)
-        self._strata = np.split(self.weights, np.flatnonzero(np.diff(stratum[self.rows])) + 1)
-        self._tallies = [likelihood.tally(self.rows) for likelihood in likelihoods]
+        self.weights = np.bincount(kind, data._weights).astype(float)
+        edges = np.flatnonzero(np.diff(stratum[self.rows])) + 1
+        # Where a model estimates animals that were never caught, they are drawn from too.
+        unseen = self.weights * (likelihoods[0].inflation(maxima[0].params)[self.rows] - 1)
+        self._strata = [
+            (seen, others.sum())
+            for seen, others in zip(
+                np.split(self.weights, edges), np.split(unseen, edges), strict=True
+            )
+        ]
+        self._tallies = [x.tally(x.animals(self.rows)) for x in likelihoods]
         work = sum(len(x.counts) * (1 + len(x.design.names)) for x in likelihoods) + len(self.rows)
-        self._batch = int(np.clip(_WORK_IN_A_BATCH // work, 1, 250))
+        self._batch = _WORK_IN_A_BATCH // work
+
+    def _draw(self, seen: Floats, unseen: float, size: int, rng: np.random.Generator) -> Floats:
+        """Fewer animals, each counted `c_hat` times, multiply every variance by it."""
+        total = seen.sum() + unseen
+        n = max(round(total / self._c_hat), 1)
+        shares = np.append(seen, [unseen] * bool(unseen > 0)) / total
+        return rng.multinomial(n, shares, size)[:, : len(seen)] * (round(total) / n)
 
     def run(
-        self, analyse: Callable[[Floats, list[Floats]], Sequence[Any]], n: int, seed: int, jobs: Any
+        self, analyse: Callable[[Floats, list[Floats]], Sequence[Any]], n: int, seed: Any, jobs: Any
     ) -> list[Any]:
-        """Call `analyse(weights, counts for each likelihood)` on batches, and join its arrays.
+        """Call `analyse(weights, counts for each likelihood)` on batches, and join its arrays."""
 
-        Each batch has its own random stream, so the number of workers makes no difference.
-        """
-
-        def batch(start: int) -> Sequence[Any]:
-            rng, size = np.random.default_rng([seed, start]), min(self._batch, n - start)
-            draws = [rng.multinomial(int(w.sum()), w / w.sum(), size) for w in self._strata]
-            weights = np.hstack(draws).astype(float)
+        def batch(which: slice, rng: np.random.Generator) -> Sequence[Any]:
+            weights = np.hstack(
+                [self._draw(*s, which.stop - which.start, rng) for s in self._strata]
+            )
             return analyse(weights, [np.ascontiguousarray(weights @ t) for t in self._tallies])
 
-        results = []
-        with task("Bootstrap", n) as advance:
-            for result in each(batch, range(0, n, self._batch), jobs):
-                results.append(result)
-                advance(len(result[0]))
-        return [np.concatenate(arrays) for arrays in zip(*results, strict=True)]
+        return in_batches(batch, n, self._batch, seed, jobs, "Bootstrap")
 
 
 def failures(n_failed: int, n: int) -> list[str]:
@@ -86,21 +99,33 @@ def failures(n_failed: int, n: int) -> list[str]:
     ] * bool(n_failed)
 
 
-def bootstrap(maximum: Maximum, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any) -> Bootstrap:
+def bootstrap(
+    maximum: Maximum, fit: Fit, *, n: Any, seed: Any, by: Any, parametric: bool, jobs: Any
+) -> Bootstrap:
     n, seed = whole_number(n, "The number of replicates", 2), settled_seed(seed)
-    design, data = maximum.design, maximum.likelihood.data
-    by = list(design.plan.grid.groups) if by is None else as_list(by)
-    by = [one_of(name, data._covariates, "column") for name in by]
+    design, likelihood = maximum.design, maximum.likelihood
 
-    def analyse(_weights: Floats, counts: list[Floats]) -> Sequence[Any]:
-        params, estimable, worked = maximum.refit(counts[0])
-        reals = np.exp(design.snapped(design.log_reals(params)))
-        return params, np.where(estimable, reals, np.nan), worked
+    def analyse(counts: Floats) -> Sequence[Any]:
+        params, estimable, worked = maximum.refit(counts)
+        lost = maximum.known & ~estimable
+        log_reals = np.where(lost, np.nan, design.snapped(design.log_reals(params)))
+        return params, likelihood.quantities(log_reals, counts), worked
 
-    params, reals, worked = Resamples([maximum.likelihood], by).run(analyse, n, seed, jobs)
-    notes, reals = failures(int((~worked).sum()), n), reals[worked]
-    varies = maximum.known & design.free
-    if lost := int(np.isnan(reals[:, varies]).any(axis=1).sum()):
+    if parametric:
+        if by is not None:
+            raise ModelError("A parametric bootstrap simulates from the model. Leave by out.")
+        params, values, worked = Studies(likelihood).run(
+            lambda sample, _: analyse(sample.counts),
+            np.tile(maximum.params, (n, 1)), fit.c_hat, seed, jobs, "Parametric bootstrap",
+        )  # fmt: skip
+    else:
+        by = list(design.plan.grid.groups) if by is None else as_list(by)
+        by = [one_of(name, likelihood.data._covariates, "column") for name in by]
+        resamples = Resamples([maximum], by, c_hat=fit.c_hat)
+        params, values, worked = resamples.run(lambda _, counts: analyse(counts[0]), n, seed, jobs)
+    notes, values = failures(int((~worked).sum()), n), values[worked]
+    reals, derived = np.hsplit(values, [len(fit.real)])
+    if lost := int(np.isnan(reals).any(axis=1).sum()):
         notes.append(
             f"{lost:,} of {n:,} replicates had too few data to estimate some parameter. "
             "Each is left out for those parameters only."
@@ -108,10 +133,36 @@ def bootstrap(maximum: Maximum, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any)
     warn(notes, EstimationWarning)
     return Bootstrap(
         fit=fit,
-        real=maximum.real.assign(**percentile_summary(np.where(varies, reals, np.nan))),
+        real=_with_percentiles(fit.real, reals),
+        derived=_with_percentiles(fit.derived, derived),
         replicates=pd.DataFrame(params[worked], columns=design.names),
+        parametric=bool(parametric),
         n=n,
         n_failed=int((~worked).sum()),
         seed=seed,
         notes=tuple(notes),
+        _source=_Replicates(maximum, params[worked], values),
     )
+
+
+class _Replicates(NamedTuple):
+    maximum: Maximum
+    params: Floats
+    values: Floats  # (replicate, quantity): NaN where a replicate lost what the data estimate
+
+    def derive(self, functions: Any) -> pd.DataFrame:
+        function = self.maximum.function(functions)
+        table = self.maximum.delta(function).table(function.keys, "plain", 1.0)
+        return _with_percentiles(table, function(self.values))
+
+    def predict(self, newdata: Any) -> pd.DataFrame:
+        design, source, asked = at_values(self.maximum.design, newdata)
+        table = trimmed(self.maximum.at(design, source, 1.0).iloc[asked], design.keys)
+        values = design.values(design.log_reals(self.params))[:, asked]
+        lost = np.isnan(self.values[:, source[asked]])
+        return _with_percentiles(table, np.where(lost, np.nan, values))
+
+
+def _with_percentiles(table: pd.DataFrame, replicates: Floats) -> pd.DataFrame:
+    varies = table["status"].isin(["ok", "boundary"]).to_numpy()
+    return table.assign(**percentile_summary(np.where(varies, replicates, np.nan)))

@@ -58,7 +58,7 @@ class Watch:
 
     def reals(self, params: Floats) -> Floats:
         log_reals = self._design.log_reals(params.reshape(-1, params.shape[-1]))
-        return np.exp(log_reals).reshape(*params.shape[:2], -1)
+        return self._design.values(log_reals).reshape(*params.shape[:2], -1)
 
     def diagnose(self, positions: Floats) -> Diagnostics:
         params = self._coordinates.params(positions)

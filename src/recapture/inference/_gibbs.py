@@ -6,6 +6,7 @@ import numpy as np
 
 from recapture._types import Floats
 from recapture.design._layout import allocate
+from recapture.inference._collapsed_sweep import collapsed_sweeps
 from recapture.inference._gibbs_sweep import Updates, complete_density, sweeps
 from recapture.inference._optimiser import curvature, positive_inverse
 from recapture.inference._parallel import Advance, each
@@ -16,17 +17,20 @@ _WORK_BETWEEN_REPORTS = 2e7
 
 
 class Gibbs:
-    """Independent chains, each with its own random stream."""
+    """Independent chains, each with its own random stream. They draw the hidden states if the
+    likelihood's tables can."""
 
     enough = 2500
 
     def __init__(self, problem: Problem, chains: int | None, seed: int, jobs: Any) -> None:
         self.n_chains = chains or 4
         self._problem, self._jobs, self._proposal = problem, jobs, problem.proposal
-        self._updates = _updates(problem)
+        self._updates = _updates(problem) if hasattr(problem.target.tables, "impute") else None
         first, *self._rngs = np.random.default_rng(seed).spawn(self.n_chains + 1)
         self._positions = list(problem.starts(self.n_chains, first))
-        sweep = problem.size * (6 if self._updates.root.size else 3)
+        sweep = 3 * problem.size * (len(problem.coordinates) + 1)
+        if self._updates:
+            sweep = problem.size * (6 if self._updates.root.size else 3)
         self.cost = float(sweep * self.n_chains)
         # A sweep of a small model costs less than storing and diagnosing its draw.
         self.thin = int(np.clip(1000 // sweep, 1, 9))
@@ -41,9 +45,11 @@ class Gibbs:
             size = min(piece, draws - start)
 
             def carry_on(chain: int, size: int = size) -> tuple[Floats, np.random.Generator]:
-                x, rng = self._positions[chain], self._rngs[chain]
-                args = (problem.target, problem.counts, self._updates, self._proposal)
-                return sweeps(*args, x, size, thin, rng), rng
+                rng, fixed = self._rngs[chain], (problem.target, problem.counts)
+                run: Any = (self._proposal, self._positions[chain], size, thin, rng)
+                if self._updates:
+                    return sweeps(*fixed, self._updates, *run), rng
+                return collapsed_sweeps(*fixed, *run), rng
 
             results = list(each(carry_on, range(self.n_chains), self._jobs))
             self._positions = [positions[-1] for positions, _ in results]

@@ -51,7 +51,7 @@ def sweeps(
     for draw in range(draws):
         for sweep in range(thin):
             if any_shared or sweep % 3 == 0:
-                _jump(target, counts, proposal, x, spare, rng)
+                jump(target, counts, proposal, x, spare, rng)
             evaluate(target.layout, x, cells)
             impute(target.tables, counts, cells, rng)
             _draw_own(target, updates, cells, x, rng)
@@ -179,15 +179,15 @@ def _step_shared(
 
 
 @compiled
-def _jump(
+def jump(
     target: Target,
     counts: Floats,
     proposal: Proposal,
     x: Floats,
     cells: Cells,
     rng: np.random.Generator,
-) -> None:
-    """An independent draw from the proposal, and then a random walk shaped like it."""
+) -> float:
+    """An independent draw from the proposal, then a random walk like it. Returns the density."""
     k = len(x)
     trial, noise, nothing = np.zeros(k), np.zeros(k), np.zeros(0)
     value = log_density(target, counts, 0.0, x, cells, nothing)
@@ -208,6 +208,7 @@ def _jump(
             value = new_value
             for j in range(k):
                 x[j] = trial[j]
+    return value
 
 
 @compiled

@@ -1,36 +1,147 @@
 """All that an engine knows of a model."""
 
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._design import Design
+from recapture.results._text import stacked
 
 
-class Likelihood(Protocol):
+class Animals(NamedTuple):
+    """Histories, seen or simulated."""
+
+    row: Ints  # a row of the data with the same covariates, dots and given capture
+    caught: Bools  # (animal, occasion)
+    lost: Bools  # not released after its last capture, where that ends its history
+
+    def take(self, chosen: Any) -> "Animals":
+        return Animals(self.row[chosen], self.caught[chosen], self.lost[chosen])
+
+
+class Derived(NamedTuple):
+    """The quantities that follow from the real parameters."""
+
+    keys: pd.DataFrame
+    pims: Mapping[str, Ints]  # as in a `Plan`: a row of `keys`, or -1
+    scale: list[str]  # (row,): see `results._intervals.limits`
+
+
+# ln P(history) of some of a set of animals, from coefficients, counts, and their positions in it.
+Scorer = Callable[[Floats, Floats, Any], Floats]
+
+
+class Likelihood(ABC):
+    """The methods that are not abstract suit a model of probabilities alone."""
+
     data: Histories
     design: Design
     tables: Any  # see `kernels._protocol`
     counts: Floats  # those of the data
     nobs: int  # the effective sample size
     columns: list[str]  # the covariates in which animals with equal histories can differ
+    describes: str  # what it is the probability of, in words
 
-    def tally(self, rows: Ints) -> Any:
-        """A sparse matrix of what one animal adds to the counts: (row of the data, count)."""
+    starts = 4  # how many an ordinary fit needs
+    # Imaginary counts whose probability falls to 0 at an edge; none if they are empty.
+    edges: Floats = np.zeros(0)  # of the region where the likelihood is defined
+    limits: Floats = np.zeros(0)  # of the region where it describes a population
+    limit = ""  # the latter in words
 
+    @cached_property
+    @abstractmethod
+    def cohort(self) -> Ints:
+        """By row of the data: animals whose histories have one distribution; -1 if nothing can
+        happen to them."""
+
+    @cached_property
+    def derived(self) -> Derived:
+        return Derived(pd.DataFrame({"parameter": []}), {}, [])
+
+    @abstractmethod
+    def animals(self, rows: Ints) -> Animals:
+        """Those on some rows of the data."""
+
+    @abstractmethod
+    def tally(self, animals: Animals) -> Any:
+        """A sparse matrix of what each adds to the counts: (animal, count)."""
+
+    @abstractmethod
+    def scorer(self, animals: Animals) -> Scorer:
+        """A function for the log-probabilities of their histories."""
+
+    @abstractmethod
+    def log_fates(self, animals: Animals) -> Floats:
+        """ln P(the releases and losses of each), which the likelihood leaves out."""
+
+    @abstractmethod
+    def outcomes(self, rows: Ints) -> tuple[Floats, int]:
+        """How many histories an animal like each row could have, and the number of loss rates."""
+
+    @abstractmethod
+    def walk(self, params: Floats, study: Ints, rows: Ints, rng: np.random.Generator) -> Animals:
+        """Draw a history for an animal like each row, under the coefficients of its study."""
+
+    @abstractmethod
+    def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
+        """Draw a new data set."""
+
+    @abstractmethod
     def releases(self, counts: Floats) -> Bools:
         """The part of each set of counts that decides which parameters can be estimated."""
 
+    @abstractmethod
     def has_recaptures(self, counts: Floats) -> Bools:
         """Whether each set of counts can be fitted at all."""
 
+    @abstractmethod
+    def succeeded(self, counts: Floats) -> Bools:
+        """For each set of counts, the rows that cannot be 0, or whose being 0 hides nothing."""
+
+    @abstractmethod
     def saturated(self) -> float:
         """The log-likelihood of the saturated model."""
 
+    @abstractmethod
     def check(self) -> None:
         """Refuse data that the model cannot be estimated from."""
 
-    def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
-        """Draw new histories for the same animals."""
+    def admits(self, log_value: Floats) -> bool:
+        """Say whether cells with these values lie strictly within `limits`."""
+        return True
+
+    def inflation(self, params: Floats) -> Floats:
+        """For each row of the data, how many animals one stands for, with those never caught."""
+        return np.ones(len(self.data._freq))
+
+    def numbers(self, params: Floats, sizes: Ints, c_hat: float, rng: np.random.Generator) -> Ints:
+        """The size of each cohort in a simulated study, from those in the data."""
+        return sizes
+
+    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+        """The real parameters and then the derived ones: (set, quantity)."""
+        return self.design.values(log_reals)
+
+    def constants(self) -> Any:
+        """Equal for two likelihoods of the same data only if their values can be compared."""
+        return None
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know about the design."""
+        return []
+
+    def doubts(self, estimates: pd.DataFrame) -> list[str]:
+        """What is wrong with a table of all quantities, beyond their status."""
+        return []
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        """Those of `quantities`."""
+        return stacked(self.design.keys, self.derived.keys)

@@ -1,75 +1,165 @@
 """Maximum likelihood."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from recapture._arguments import one_of
 from recapture._types import Bools, Floats
 from recapture.design._design import Design
 from recapture.design._layout import allocate
-from recapture.design._predict import at_values
+from recapture.design._predict import at_values, trimmed
 from recapture.inference._bootstrap import bootstrap
+from recapture.inference._function import Function, Rows
+from recapture.inference._history_table import history_table
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._optimiser import Optimiser
-from recapture.inference._prior_terms import no_terms
+from recapture.inference._profile import profile
 from recapture.inference._structure import Structure
 from recapture.inference._target import Target, log_density
-from recapture.inference._wald import Wald
+from recapture.inference._wald import Near, Wald
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._fit import ESTIMATED, Fit
+from recapture.results._intervals import SCALES, limits
+from recapture.results._profile import Profile
+from recapture.results._text import stacked
+
+_RIVAL = 0.01  # in -2lnL: two starts that end further apart have found different maxima
 
 
 def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient."""
-    design = likelihood.design
-    target = Target(design.layout, likelihood.tables, no_terms(), np.zeros(len(design.row)))
-    cells, score = allocate(design.layout), np.full(len(params), np.nan)
-    value = log_density(target, likelihood.counts, 0.0, np.array(params), cells, score)
+    layout = likelihood.design.layout
+    target, score = Target(layout, likelihood.tables), np.full(len(params), np.nan)
+    value = log_density(target, likelihood.counts, 0.0, np.array(params), allocate(layout), score)
     return value, score
 
 
-class Maximum:
-    """An estimate, with what it takes to predict from it and to repeat it on resamples."""
+class Delta(NamedTuple):
+    """The values of a function at the estimate."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
+    estimate: Floats
+    root: Floats  # (value, direction): times its transpose, their covariance; NaN unless `ok`
+    status: Any
+
+    def table(self, keys: pd.DataFrame, scale: Any, c_hat: float) -> pd.DataFrame:
+        se = np.where(self.status == "ok", np.linalg.norm(self.root, axis=1) * c_hat**0.5, np.nan)
+        lower, upper = limits(self.estimate, se, scale)
+        return keys.assign(
+            estimate=self.estimate, se=se, lower=lower, upper=upper, status=self.status
+        )
+
+
+class Maximum:
+    """An estimate, with what it takes to predict from it and to repeat it on resamples.
+
+    Attributes:
+        values: The real and derived quantities, even those that the data do not settle.
+    """
+
+    def __init__(self, likelihood: Likelihood, starts: int | None = None) -> None:
         likelihood.check()
         self.likelihood = likelihood
         self.design: Design = likelihood.design
-        self._optimiser, self._structure = Optimiser(likelihood), Structure(likelihood)
-        self.params, self._converged = self._optimiser.fit()
-        self._llf = value_and_score(likelihood, self.params)[0]
-        self._status = self._structure.status_at(self.params)
-        self._wald = Wald(likelihood, self._structure, self.params)
-        self.real = self._wald.table(self.design, self._status)
-        self.known: Bools = self.real["status"].isin(ESTIMATED).to_numpy()
+        self.optimiser, self.structure = Optimiser(likelihood), Structure(likelihood)
+        self.params, self._converged, self._ends = self.optimiser.fit(starts)
+        self.llf = value_and_score(likelihood, self.params)[0]
+        self._status = self.structure.status_at(self.params)
+        self.wald = Wald(likelihood, self.structure, self.params)
+        if not self.wald.is_maximum and len(likelihood.edges):
+            counts = likelihood.counts + 0.01 * likelihood.edges
+            near = Near(counts, self.optimiser.refit(counts[None])[0][0])
+            self.wald = Wald(likelihood, self.structure, self.params, near)
+        self.real = self.wald.table(self.design, self._status)
+        status = self.real["status"]
+        self.known: Bools = status.isin(ESTIMATED).to_numpy()
+        self.log_reals = self.design.snapped(
+            self.design.log_reals(self.params), (status == "boundary").to_numpy()
+        )
+        self.values = likelihood.quantities(self.log_reals, likelihood.counts[None])[0]
 
-    def as_fit(self, model: Any) -> Fit:
-        names = pd.Index(self.design.names)
+    def as_fit(self, model: Any, c_hat: float = 1.0) -> Fit:
+        names, likelihood = pd.Index(self.design.names), self.likelihood
+        real = self.real.copy() if c_hat == 1 else self.wald.table(self.design, self._status, c_hat)
+        derived = real.iloc[:0]
+        if len(keys := likelihood.derived.keys):
+            delta = self.delta(lambda values: values[:, len(real) :])
+            derived = delta.table(keys, likelihood.derived.scale, c_hat)
         return Fit(
             model=model,
             params=pd.Series(self.params, names, copy=True),
-            real=self.real.copy(),
-            llf=self._llf,
-            nobs=self.likelihood.nobs,
-            n_params=self._structure.rank,
-            deviance=2 * (self.likelihood.saturated() - self._llf),
-            converged=self._converged and self._wald.is_maximum,
-            _covariance=pd.DataFrame(self._wald.covariance(), names, names),
+            real=real,
+            derived=derived,
+            llf=self.llf,
+            nobs=likelihood.nobs,
+            n_params=self.structure.rank,
+            deviance=2 * (likelihood.saturated() - self.llf),
+            converged=self._converged and self.wald.is_maximum,
+            c_hat=c_hat,
+            optima=self._optima(),
+            _covariance=pd.DataFrame(self.wald.covariance() * c_hat, names, names),
+            _doubts=tuple(likelihood.doubts(stacked(real, derived))),
             _source=self,
         )
 
-    def predict(self, newdata: Any) -> pd.DataFrame:
+    def _optima(self) -> pd.DataFrame:
+        ends = np.sort(-2 * self._ends)
+        first = np.flatnonzero(np.diff(ends, prepend=-np.inf) > _RIVAL)
+        return pd.DataFrame({"neg2loglik": ends[first], "starts": np.diff(first, append=len(ends))})
+
+    def delta(self, function: Callable[[Floats], Floats]) -> Delta:
+        """The delta method, for a function of sets of the real and derived quantities."""
+        likelihood = self.likelihood
+
+        def at(log_reals: Floats) -> Floats:
+            return function(likelihood.quantities(log_reals, likelihood.counts[None]))
+
+        def of_params(params: Floats) -> Floats:
+            return at(self.design.log_reals(params))
+
+        estimate, status = at(self.log_reals)[0], self.structure.status_of(of_params)
+        root, unsettled = self.wald.delta(of_params)
+        # What does not move with the rows that have no estimate must be held by a boundary.
+        moved = np.where(self.known, self.log_reals, np.logaddexp(self.log_reals, -3) - 0.2)
+        at_boundary = np.isclose(at(moved)[0], estimate, rtol=1e-9, atol=0)
+        tests = [status != "ok", np.isnan(estimate), unsettled & at_boundary, unsettled]
+        status = np.select(tests, [status, "unidentified", "boundary", "confounded"], "ok")
+        return Delta(estimate, np.where(status[:, None] == "ok", root, np.nan), status)
+
+    def function(self, functions: Any) -> Function:
+        rows = Rows(self.likelihood.keys, self.likelihood.data._covariates)
+        return Function(functions, rows, self.values)
+
+    def derive(self, functions: Any, scale: str, c_hat: float) -> pd.DataFrame:
+        scale, function = one_of(scale, SCALES, "scale"), self.function(functions)
+        return self.delta(function).table(function.keys, scale, c_hat)
+
+    def at(self, design: Design, source: Any, c_hat: float) -> pd.DataFrame:
+        """The table of a design whose rows come from the rows `source` of this one."""
+        return self.wald.table(design, self._status[source], c_hat)
+
+    def predict(self, newdata: Any, c_hat: float) -> pd.DataFrame:
         design, source, asked = at_values(self.design, newdata)
-        table = self._wald.table(design, self._status[source])
-        table = table[asked].reset_index(drop=True)
-        return table.drop(columns=[key for key in design.keys if table[key].isna().all()])
+        return trimmed(self.at(design, source, c_hat).iloc[asked], design.keys)
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools, Bools]:
         """For each resample: the coefficients, the rows it can estimate, and if the fit worked."""
-        params, converged = self._optimiser.refit(counts)
-        estimable = self._structure.known(counts, params)[0] & self.known
+        params, converged = self.optimiser.refit(counts)
+        estimable = self.structure.known(counts, params)[0] & self.known
         return params, estimable, converged & self.likelihood.has_recaptures(counts)
 
-    def bootstrap(self, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any) -> Bootstrap:
-        return bootstrap(self, fit, n, seed, by, jobs)
+    def bootstrap(self, fit: Fit, **options: Any) -> Bootstrap:
+        return bootstrap(self, fit, **options)
+
+    def profile(self, fit: Fit, **options: Any) -> Profile:
+        return profile(self, fit, **options)
+
+    def histories(self) -> pd.DataFrame:
+        return history_table(self.likelihood, self.params)
+
+
+def maximum_of(fit: Any) -> Maximum:
+    assert isinstance(fit._source, Maximum)
+    return fit._source

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,38 +16,47 @@ from recapture.inference._target import Target, gradients_at, interior, target_o
 
 _PULLS = np.array([0.02, 0.0])
 _PULLS_AT_WALLS = 10.0 ** -np.arange(1, 10)  # the barrier is all that keeps such links in range
-_STARTS, _MOST_STARTS = 4, 30
+_MOST_STARTS = 30
 _WORK_FOR_STARTS = 200_000  # cells times coefficients times starts: about a tenth of a second
 _RESTARTS = 4  # for a doubtful bootstrap replicate
 _SAME = 1e-6  # a difference in log-likelihood
 MARGIN = 1e-13  # how near to 0 or 1 a coefficient takes a probability that belongs there
 
 
+class Search(NamedTuple):
+    params: Floats  # the best that were found
+    converged: bool
+    values: Floats  # the log-likelihood at the end of each start that converged
+
+
 class Optimiser:
     """Own probabilities are moved on the sin scale, where a boundary is an ordinary maximum."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self._counts = likelihood.counts
+        self._likelihood, self._counts = likelihood, likelihood.counts
         self._coordinates = Coordinates(likelihood.design, SIN)
         self._target = target_of(likelihood, self._coordinates)
         self._size = len(likelihood.design.row) * len(self._coordinates) + 1
-        self._pulls = _PULLS_AT_WALLS if np.isin(self._target.layout.link, WALLED).any() else _PULLS
+        self._pulls = pulls_for(self._target)
 
-    def fit(self) -> tuple[Floats, bool]:
-        """The best coefficients found from several starts, and whether the search converged.
-
-        Rival maxima go with estimates at 0 or 1, so such a fit gets more starts.
-        """
-        coordinates, rng = self._coordinates, np.random.default_rng(0)
-        best, best_value, converged, doubtful = None, -np.inf, False, False
-        for attempt in range(_MOST_STARTS):
-            start = interior(coordinates, rng, 1.4 if attempt else 0.0)
+    def fit(self, starts: int | None = None) -> Search:
+        """Climb from several starts. Rival maxima go with estimates at 0 or 1, so unless their
+        number is given, such a fit gets more."""
+        coordinates, rng, usual = (
+            self._coordinates,
+            np.random.default_rng(0),
+            self._likelihood.starts,
+        )
+        best, best_value, converged, doubtful, values = None, -np.inf, False, False, []
+        for attempt in range(starts or _MOST_STARTS):
+            start = interior(self._likelihood, coordinates, rng, 1.4 if attempt else 0.0)
             inverse = first_guess(self._target, self._counts, self._pulls[0], start)
-            pulls = self._path(bare=attempt > _STARTS and attempt % 2 == 1)
+            pulls = self._path(bare=attempt > usual and attempt % 2 == 1)
             (position,), (value,), (done,) = maximise_each(
                 self._target, self._counts[None], pulls, start, inverse
             )
-            doubtful |= best is not None and abs(value - best_value) > _SAME
+            values += [value] * bool(done)
+            doubtful |= best is not None and not np.isclose(value, best_value, rtol=0, atol=_SAME)
             if value > best_value + (-_SAME if done and not converged else _SAME):
                 best, best_value, converged = (
                     coordinates.params(position, MARGIN),
@@ -54,17 +64,17 @@ class Optimiser:
                     bool(done),
                 )
                 doubtful |= bool(self._at_edge(best)[0])
-            wanted = min(_MOST_STARTS if doubtful else _STARTS, _WORK_FOR_STARTS // self._size)
-            if attempt + 1 >= (wanted if converged else max(wanted, _STARTS)):
+            wanted = min(_MOST_STARTS if doubtful else usual, _WORK_FOR_STARTS // self._size)
+            if not starts and attempt + 1 >= (wanted if converged else max(wanted, usual)):
                 break
         if best is None:
             raise EstimationError("The likelihood is 0 at every start. Check the fixed values.")
-        return best, converged
+        return Search(best, converged, np.array(values))
 
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:
         """The estimate pulled well off any boundary, and the inverse curvature there."""
-        start = peak(self._target, self._coordinates, self._counts, 0.1)
+        start = peak(self._likelihood, self._target, self._coordinates, 0.1)
         return start, first_guess(self._target, self._counts, 0.1, start)
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools]:
@@ -77,7 +87,8 @@ class Optimiser:
         rivals = self._at_edge(coordinates.params(positions, MARGIN)) & ~coordinates.own.all()
         again, rng = np.flatnonzero(rivals | ~converged), np.random.default_rng(0)
         for attempt in range(_RESTARTS if again.size else 0):
-            start, pulls = interior(coordinates, rng, 1.4), self._path(bare=attempt > 0)
+            start = interior(self._likelihood, coordinates, rng, 1.4)
+            pulls = self._path(bare=attempt > 0)
             other, value, done = maximise_each(self._target, counts[again], pulls, start, inverse)
             better = done & (value > values[again] + np.where(converged[again], _SAME, -_SAME))
             rows = again[better]
@@ -95,9 +106,18 @@ class Optimiser:
         )
 
 
-def peak(target: Target, coordinates: Coordinates, counts: Floats, pull: float) -> Floats:
+def pulls_for(target: Target) -> Floats:
+    """The strengths of the barrier, from the start of a climb to its end."""
+    walled = np.isin(target.layout.link, WALLED).any() or len(target.edges)
+    return _PULLS_AT_WALLS if walled else _PULLS
+
+
+def peak(likelihood: Likelihood, target: Target, coordinates: Coordinates, pull: float) -> Floats:
     """The maximum reached from the neutral start, under a barrier that is not taken away."""
-    start = interior(coordinates, np.random.default_rng(0), 0.0)
+    start, counts = (
+        interior(likelihood, coordinates, np.random.default_rng(0), 0.0),
+        likelihood.counts,
+    )
     inverse = first_guess(target, counts, pull, start)
     return maximise_each(target, counts[None], np.array([pull]), start, inverse)[0][0]
 

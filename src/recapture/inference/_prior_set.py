@@ -8,10 +8,10 @@ import pandas as pd
 
 from recapture._arguments import as_list, one_of
 from recapture._errors import ModelError
-from recapture._types import Bools
+from recapture._types import Bools, Floats
 from recapture.design._coordinates import Block, Coordinates
 from recapture.design._design import Design
-from recapture.design._links import LOGIT, MLOGIT
+from recapture.design._links import LOGIT, MLOGIT, predictor
 from recapture.design._standardise import standardiser
 from recapture.inference._prior_terms import BETA, DIRICHLET, NORMAL, terms
 from recapture.inference._priors import Beta, Normal, Prior
@@ -27,7 +27,8 @@ class PriorSet:
         table: The priors in words.
     """
 
-    def __init__(self, design: Design, priors: Any) -> None:
+    def __init__(self, design: Design, priors: Any, limit: str = "") -> None:
+        """`limit` says where the likelihood cuts the prior off."""
         self._design = design
         given = _given(design, priors)
         normal = [p.parameter for p in given if isinstance(p.distribution, Normal)]
@@ -50,7 +51,19 @@ class PriorSet:
         if given:
             raise ModelError(f"{given[0]!r} has nothing to apply to: that parameter is fixed.")
         self.terms = terms(self._matrix, self._offset, self._kind, self._shape)
+        self._lines += [("all", "cut off", f"the region where {limit}")] * bool(limit)
         self.table = pd.DataFrame(self._lines, columns=["parameter", "prior", "on"])
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        """Positions from the prior as it is stated, before any part of it is cut off."""
+        (a, b, power), kind = self._shape.T, self._kind
+        values = rng.normal(a, b, (n, len(kind)))
+        beta, in_set = kind == BETA, kind == DIRICHLET
+        chance = rng.beta(a[beta], b[beta], (n, beta.sum())).clip(1e-300, 1 - 1e-15)
+        values[:, beta] = predictor(LOGIT, np.log(chance) / power[beta])
+        members, remainders = np.log(rng.exponential(size=(2, n, len(kind))))
+        values[:, in_set] = members[:, in_set] - remainders[:, a[in_set].astype(int)]
+        return np.linalg.solve(self._matrix, (values - self._offset).T).T
 
     def _on_probabilities(self, block: Block, priors: list[Prior]) -> None:
         design, coordinate = self._design, self.coordinates.coordinate
@@ -73,7 +86,27 @@ class PriorSet:
             for text in dict.fromkeys(source[rows]):
                 chosen = rows & (source == text)
                 on = "each probability" if chosen.sum() == rows.sum() else ", ".join(labels[chosen])
-                self._lines.append((name, text, on + self._over(rows)))
+                on = (
+                    self._share_of(name)
+                    if design.amounts.odds[rows].all()
+                    else on + self._over(rows)
+                )
+                self._lines.append((name, text, on))
+
+    def _odds_of(self, name: str) -> str:
+        """Those of the probability that stands for an amount; see `design._amounts`."""
+        grid = self._design.plan.grid
+        kind, length = grid.timeline.named(name).kind, np.median(grid.scope.data.intervals)
+        if kind == "number":
+            return "never caught / caught"
+        if length == 1:
+            return name
+        return f"{length:g} {name}" if kind == "rate" else f"{name}^{length:g}"
+
+    def _share_of(self, name: str) -> str:
+        if self._design.plan.grid.timeline.named(name).kind == "number":
+            return f"the share of {name} that was caught (a density of 1 / {name}^2)"
+        return f"each {self._odds_of(name)} / (1 + {self._odds_of(name)})"
 
     def _over(self, rows: Bools) -> str:
         length, unit = self._design.median_length[rows][0], self._design.plan.grid.scope.data.unit
@@ -106,6 +139,12 @@ class PriorSet:
             name: (name, repr(Normal()), "each standardised coefficient")
             for name in block.parameters
         }
+        # The default for an amount is centred and scaled as its probability is.
+        row = (design.matrix[:, columns] != 0).argmax(axis=0)
+        shape[:, 1] /= design.amounts.gain[row]
+        for name in set(owners[columns][design.amounts.odds[row]]):
+            on = f"each standardised coefficient of ln({self._odds_of(name)})"
+            lines[name] = (name, repr(Normal()), on)
         self._kind[columns] = NORMAL
         for prior in priors:
             name, given = prior.parameter, prior.distribution
@@ -124,8 +163,11 @@ class PriorSet:
                 self._kind[columns[j]] = NORMAL
                 lines[name] = (name, repr(given), "this coefficient, as it is reported")
             elif isinstance(given, Normal):
-                shape[owners[columns] == name, :2] = given.mean, given.sd
-                lines[name] = (name, repr(given), lines[name][2])
+                mine = owners[columns] == name
+                shape[mine, :2], on = (given.mean, given.sd), "each standardised coefficient"
+                if design.amounts.odds[row[mine]].any():
+                    offset[mine], on = 0.0, f"{on}, on the log scale"
+                lines[name] = (name, repr(given), on)
             elif intercept is None or (design.link[block.rows] != LOGIT).any():
                 raise ModelError(
                     f"{prior!r}: where cells share coefficients, a Beta prior needs an intercept "
@@ -162,4 +204,11 @@ def _given(design: Design, priors: Any) -> list[Prior]:
         one_of(
             prior.parameter, [*parameters, *named], f"subject for a {prior.distribution!r} prior:"
         )
+        if isinstance(prior.distribution, Beta):
+            rows = (design.keys["parameter"] == prior.parameter) & design.free
+            if design.amounts.odds[rows].any():
+                raise ModelError(
+                    f"{prior!r}: {prior.parameter} is not a probability. Use rc.Normal, which is "
+                    "on the log scale."
+                )
     return sorted(given, key=lambda prior: bool(prior.where) or prior.parameter not in parameters)

@@ -64,9 +64,14 @@ class Problem:
         self.target = target_of(likelihood, self.coordinates, priors.terms)
         self.counts = likelihood.counts
         self.size = len(self.target.barrier) + len(self.counts) // 4 + 10  # the cost of a density
-        pull = 0.5 if np.isin(self.target.layout.link, (*WALLED, ONE_SIN)).any() else 0.0
-        mode = peak(self.target, self.coordinates, self.counts, pull)
-        self.proposal = Proposal.of(mode, first_guess(self.target, self.counts, pull, mode, 0.02))
+        walled = np.isin(self.target.layout.link, (*WALLED, ONE_SIN)).any()
+        pull, guarded = 0.5 if walled else 0.0, self.target
+        if len(likelihood.limits):
+            # A count too small to matter inside the limits makes all outside them impossible.
+            self.counts = self.counts + 1e-200 * likelihood.limits
+            pull, guarded = 0.5, self.target._replace(edges=likelihood.limits)
+        mode = peak(likelihood, guarded, self.coordinates, pull)
+        self.proposal = Proposal.of(mode, first_guess(guarded, self.counts, pull, mode, 0.02))
 
     def log_density(self, positions: Floats) -> Floats:
         positions = np.ascontiguousarray(positions)

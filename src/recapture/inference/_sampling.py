@@ -10,13 +10,13 @@ from recapture._arguments import one_of, whole_number
 from recapture._errors import ConvergenceWarning, EstimationWarning, ModelError, warn
 from recapture._types import Floats
 from recapture.inference._diagnostics import Diagnostics, Watch
+from recapture.inference._draws import Draws, summarised
 from recapture.inference._emcee import Emcee
 from recapture.inference._gibbs import Gibbs
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._parallel import settled_seed, task
 from recapture.inference._prior_set import PriorSet
 from recapture.inference._sampler import Problem, Sampler
-from recapture.inference._structure import Structure
 from recapture.results._posterior import LEAST_ESS, MOST_R_HAT, Posterior
 from recapture.results._text import status_notes
 
@@ -56,7 +56,7 @@ def sample(
     design = likelihood.design
     if not design.names:
         raise ModelError("Every parameter is fixed, so there is nothing to sample.")
-    prior_set = PriorSet(design, priors)
+    prior_set = PriorSet(design, priors, likelihood.limit)
     problem = Problem(likelihood, prior_set)
     sampler = _SAMPLERS[method](problem, chains, seed, jobs)
     watch = Watch(prior_set.coordinates)
@@ -74,18 +74,12 @@ def sample(
 
     params = prior_set.coordinates.params(positions)
     reals = watch.reals(params)
-    status = Structure(likelihood).status
-    flat = reals.reshape(-1, len(status))
-    lower, median, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
+    source = Draws(likelihood, prior_set, params)
     real = design.keys.assign(
-        mean=np.where(design.free, flat.mean(axis=0), design.constant),
-        sd=np.where(design.free, flat.std(axis=0, ddof=1), 0.0),
-        median=median,
-        lower=lower,
-        upper=upper,
+        **summarised(reals),
         ess=watch.by_row(checks.ess),
         r_hat=watch.by_row(checks.r_hat),
-        status=status,
+        status=source.structure.status,
     )
     doubts = status_notes(real, _STATUS_NOTES)
     warn(doubts, EstimationWarning)
@@ -96,6 +90,7 @@ def sample(
         model=model,
         method=method,
         real=real,
+        derived=source.derived() if len(likelihood.derived.keys) else real.iloc[:0],
         params=pd.Series(params.mean(axis=(0, 1)), design.names),
         priors=prior_set.table,
         converged=checks.converged,
@@ -106,6 +101,7 @@ def sample(
         seed=seed,
         notes=tuple(doubts),
         _params=params,
+        _source=source,
         _reals=reals,
         _coefficients=watch.coefficient_table(params, checks),
     )

@@ -10,6 +10,7 @@ is run again with the zeros of an estimate in place.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class Structure:
 
     Attributes:
         rank: The number of estimable parameters.
+        position: The generic point, in `coordinates`.
         status: For each row, by the releases alone: ok, fixed, confounded or unidentified.
     """
 
@@ -40,14 +42,23 @@ class Structure:
         design = likelihood.design
         self._likelihood = likelihood
         self.coordinates = Coordinates(design, LOGIT)
-        self._position = interior(self.coordinates, np.random.default_rng(0), 1.0)
-        directions = design.directions(self.coordinates.params(self._position))
+        self.position = interior(likelihood, self.coordinates, np.random.default_rng(0), 1.0)
+        directions = design.directions(self.coordinates.params(self.position))
         self._directions = unit_rows(directions @ self.coordinates.basis)
         no_zeros = np.zeros((1, len(design.keys)), dtype=bool)
         sketch, touched = self._sketch(likelihood.counts[None], no_zeros)
-        self.rank = len(self._position) - int(_null_spaces(sketch).any(axis=2).sum())
+        self._null = _null_spaces(sketch)[0]
+        self.rank = len(self.position) - int(self._null.any(axis=1).sum())
         self._estimable = self._spanned(sketch)[0]
         self.status = self._labels(self._estimable, touched)
+
+    def status_of(self, function: Callable[[Floats], Floats]) -> Any:
+        """ok, fixed or confounded, for each value of a function of sets of coefficients."""
+        everywhere = np.eye(len(self.position))
+        gradients = slopes(function, self.coordinates, self.position, everywhere)
+        share = np.linalg.norm(unit_rows(np.nan_to_num(gradients)) @ self._null.T, axis=1)
+        tests = [(gradients == 0).all(axis=1), share > 100 * _OUTSIDE]
+        return np.select(tests, ["fixed", "confounded"], "ok").astype(object)
 
     def status_at(self, params: Floats) -> Any:
         """`status` at an estimate, where a row that the data hold at 0 is `ok`."""
@@ -67,7 +78,7 @@ class Structure:
         if not doubtful.size:
             return known, at_zero
         counts, params = counts[doubtful], params[doubtful]
-        unseen = design.free & _never_succeed(design.layout, likelihood.tables, counts)
+        unseen = design.free & ~likelihood.succeeded(counts)
         at_zero[doubtful] = zeros = at_zero[doubtful] & unseen
         sketches, _ = self._sketch(counts, zeros)
         known[doubtful] = spanned = self._spanned(sketches)
@@ -84,10 +95,21 @@ class Structure:
 
     def _sketch(self, counts: Floats, zeros: Bools) -> tuple[Floats, Bools]:
         layout, tables = self.coordinates.layout, self._likelihood.tables
-        return _sketch(layout, tables, counts, zeros, self._position, np.random.default_rng(0))
+        return _sketch(layout, tables, counts, zeros, self.position, np.random.default_rng(0))
 
     def _spanned(self, sketches: Floats) -> Bools:
         return np.linalg.norm(_null_spaces(sketches) @ self._directions.T, axis=1) < _OUTSIDE
+
+
+def slopes(
+    function: Callable[[Floats], Floats], coordinates: Coordinates, at: Floats, directions: Floats
+) -> Floats:
+    """Central differences along the rows of `directions`, NaN if infinite: (value, direction)."""
+    steps = 1e-5 * np.vstack([directions, -directions])
+    up, down = np.split(function(coordinates.params(at + steps)), 2)
+    with np.errstate(invalid="ignore", over="ignore"):
+        result = (up - down).T / 2e-5
+    return np.where(np.isfinite(result), result, np.nan)
 
 
 def unit_rows(matrix: Floats) -> Floats:
@@ -128,22 +150,6 @@ def _sketch(
                     touched[layout.row[c]] = True
                 cells.on_value[c] = cells.on_rest[c] = 0.0
     return result, touched
-
-
-@compiled
-def _never_succeed(layout: Layout, tables: Any, counts: Floats) -> Bools:
-    """The rows with no observed success. With all probabilities tiny, no hidden one is expected."""
-    cells = allocate(layout)
-    cells.log_value.fill(-100.0)
-    cells.log_rest.fill(0.0)
-    result = np.ones((len(counts), len(layout.link)), np.bool_)
-    for i in range(len(counts)):
-        cells.on_value.fill(0.0)
-        loglike(tables, counts[i], cells)
-        for c in range(len(layout.row)):
-            if cells.on_value[c] > 0.5:
-                result[i, layout.row[c]] = False
-    return result
 
 
 @compiled

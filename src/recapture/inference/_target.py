@@ -18,8 +18,10 @@ from recapture.kernels._protocol import loglike
 class Target(NamedTuple):
     layout: Layout
     tables: Any
-    prior: Terms
-    barrier: Floats  # (cell,): imaginary successes and failures, at a `pull` of 1
+    prior: Terms = no_terms()
+    barrier: Floats = np.zeros(0)  # (cell,): imaginary successes and failures, at a `pull` of 1
+    edges: Floats = np.zeros(0)  # imaginary counts, likewise; see `Likelihood`
+    spring: Floats = np.zeros(0)  # a cell, the logit that it is drawn to, and how stiffly
 
 
 def target_of(
@@ -35,7 +37,9 @@ def target_of(
         else:
             owner = coordinates.coordinate[row[cells]]
             barrier[cells] = 1 / np.bincount(owner)[owner]
-    return Target(coordinates.layout, likelihood.tables, prior or no_terms(), barrier)
+    return Target(
+        coordinates.layout, likelihood.tables, prior or no_terms(), barrier, likelihood.edges
+    )
 
 
 @compiled
@@ -45,7 +49,17 @@ def log_density(
     """Return the value, or -inf outside the model, and fill `gradient` unless it is empty."""
     if not evaluate(target.layout, position, cells):
         return -math.inf
+    if pull > 0.0 and len(target.edges):
+        counts = counts.copy()
+        for i in range(len(counts)):
+            counts[i] += pull * target.edges[i]
     total = loglike(target.tables, counts, cells)
+    if len(target.spring):
+        c = int(target.spring[0])
+        stretch = cells.log_value[c] - cells.log_rest[c] - target.spring[1]
+        total -= 0.5 * target.spring[2] * stretch * stretch
+        cells.on_value[c] -= target.spring[2] * stretch
+        cells.on_rest[c] += target.spring[2] * stretch
     if pull > 0.0:
         for c in range(len(target.barrier)):
             weight = pull * target.barrier[c]
@@ -53,6 +67,8 @@ def log_density(
                 total += weight * (cells.log_value[c] + cells.log_rest[c])
                 cells.on_value[c] += weight
                 cells.on_rest[c] += weight
+    if not total > -math.inf:
+        return -math.inf
     if len(gradient):
         pull_back(target.layout, cells, gradient)
     return total + log_prior(target.prior, position, gradient)
@@ -81,7 +97,9 @@ def cells_at(layout: Layout, position: Floats) -> Cells:
     return cells
 
 
-def interior(coordinates: Coordinates, rng: np.random.Generator, spread: float) -> Floats:
+def interior(
+    likelihood: Likelihood, coordinates: Coordinates, rng: np.random.Generator, spread: float
+) -> Floats:
     """A random position within `spread` of 0 at which no free probability is near 0 or 1."""
     design = coordinates.design
     free = design.free[design.row]
@@ -90,12 +108,15 @@ def interior(coordinates: Coordinates, rng: np.random.Generator, spread: float) 
         scale = spread * 0.7**attempt if attempt < 20 else 10 ** rng.uniform(-2, 0.5)
         position = rng.uniform(-scale, scale, len(coordinates))
         log_value = log_values(coordinates.layout, position[None])[0]
+        if not likelihood.admits(log_value):
+            continue
         log_value = (log_value * design.median_length[design.row] / design.length)[free]
         if (log_value <= 0).all() and (
             attempt >= 10 or ((log_value > -9) & (log_value < -1e-4)).all()
         ):
             return position
     raise EstimationError(
-        "No coefficients were found that keep every probability between 0 and 1. "
-        "Use the logit link, or add an intercept."
+        "No coefficients were found that keep every probability between 0 and 1"
+        + f", and at which {likelihood.limit}" * bool(likelihood.limit)
+        + ". Use the logit link, add an intercept, or check the fixed values."
     )

@@ -5,7 +5,8 @@ moves with them has no standard error, and everything else has the one it would 
 held still.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,9 @@ from recapture.design._design import Design
 from recapture.design._links import IDENTITY, LOG, SIN, WALLED
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._optimiser import MARGIN, curvature
-from recapture.inference._structure import Structure, unit_rows
+from recapture.inference._structure import Structure, slopes, unit_rows
 from recapture.inference._target import Target, cells_at, gradients_at, target_of
-from recapture.results._intervals import Z95
+from recapture.results._intervals import limits
 
 # A curvature counts as none below 1e-9 of (the coordinate's own + 1000): the first part allows
 # for error in the differences, and the second means a standard error above 1000 on the logit scale.
@@ -26,18 +27,32 @@ _MOVES = 1e-3  # the share of a direction that must be flat for it to count
 _NEAR_EDGE, _ON_WALL = 1e-4, 1e-6
 
 
+class Near(NamedTuple):
+    """Counts with a few imaginary ones, and their maximum: for an estimate on a model's edge."""
+
+    counts: Floats
+    params: Floats
+
+
 class Wald:
     """The covariance of the coefficients, and what follows from it."""
 
-    def __init__(self, likelihood: Likelihood, structure: Structure, params: Floats) -> None:
-        coordinates = structure.coordinates
+    def __init__(
+        self, likelihood: Likelihood, structure: Structure, params: Floats, near: Near | None = None
+    ) -> None:
+        self._coordinates = coordinates = structure.coordinates
         self._params, self._basis = params, coordinates.basis
-        target, position = target_of(likelihood, coordinates), coordinates.position(params, MARGIN)
-        walled = np.isin(target.layout.link, WALLED).any()
+        self._position = coordinates.position(params, MARGIN)
+        counts, measured_at = near or (likelihood.counts, params)
+        target, position = (
+            target_of(likelihood, coordinates),
+            coordinates.position(measured_at, MARGIN),
+        )
+        walled = np.isin(target.layout.link, WALLED).any() or near is not None
         blocked, free = _split_at_walls(likelihood.design, target, position, self._basis)
 
         def gradients(positions: Floats) -> Floats:
-            return gradients_at(target, likelihood.counts, 0.0, positions)
+            return gradients_at(target, counts, 0.0, positions)
 
         hessian = curvature(gradients, position, free, 1e-7 if walled else 1e-5)
         scale = np.sqrt(np.abs(np.diag(hessian)) + _FLOOR)
@@ -47,7 +62,8 @@ class Wald:
         flat[: max(len(coordinates) - structure.rank - len(blocked), 0)] = True
         self.is_maximum = bool(np.isfinite(hessian).all() and (values > -1e-6).all())
         self._flat = np.linalg.qr(np.column_stack([blocked.T, vectors[:, flat]]))[0]
-        self._root = coordinates.jacobian(position) @ (vectors[:, ~flat] / np.sqrt(values[~flat]))
+        self._spread = vectors[:, ~flat] / np.sqrt(values[~flat])  # (coordinate, direction)
+        self._root = coordinates.jacobian(position) @ self._spread
 
     def _unsettled(self, directions: Floats) -> Bools:
         return np.linalg.norm(unit_rows(directions @ self._basis) @ self._flat, axis=1) > _MOVES
@@ -57,7 +73,23 @@ class Wald:
         unsettled = self._unsettled(np.eye(len(self._params)))
         return np.where(unsettled | unsettled[:, None], np.nan, self._root @ self._root.T)
 
-    def table(self, design: Design, structural: Any) -> pd.DataFrame:
+    def delta(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Bools]:
+        """For a function of sets of coefficients: a root of the covariance of its values, and
+        which of them move along a flat direction, or with nothing."""
+        n_flat = self._flat.shape[1]
+        axes = np.linalg.qr(self._flat, mode="complete")[0]
+        along = slopes(function, self._coordinates, self._position, axes.T)
+        broken, along = np.isnan(along[:, n_flat:]).any(axis=1), np.nan_to_num(along)
+        moves = np.linalg.norm(unit_rows(along)[:, :n_flat], axis=1) > _MOVES
+        size = np.abs(function(self._params[None])[0])
+        still = ~(np.abs(along).max(axis=1, initial=0) > 1e-9 * size)
+        return along @ axes.T @ self._spread, broken | moves | still
+
+    def root(self, directions: Floats) -> Floats:
+        """A root of the covariance of linear functions of the coefficients."""
+        return directions @ self._root
+
+    def table(self, design: Design, structural: Any, c_hat: float = 1.0) -> pd.DataFrame:
         """The real parameters of `design`, given their status by `Structure`."""
         cells = cells_at(design.rows_only.layout, self._params)
         directions, edge = design.directions(self._params), design.edge(cells.log_value)
@@ -74,17 +106,16 @@ class Wald:
             "ok",
         )
         ok = status == "ok"
-        estimate = np.exp(design.snapped(cells.log_value, status == "boundary"))
-        estimate = np.where(design.free, estimate, design.constant)
-        spread = np.where(ok, np.linalg.norm(directions @ self._root, axis=1), np.nan)
-        # As in MARK, an interval is symmetric on the logit scale, whatever the link.
-        logit = np.where(ok, cells.log_value, np.nan) - cells.log_rest
-        half = Z95 * spread * np.abs(cells.slopes[:, 0] - cells.slopes[:, 1])
+        estimate = design.values(design.snapped(cells.log_value, status == "boundary"))
+        spread = np.where(ok, np.linalg.norm(self.root(directions), axis=1), np.nan) * c_hat**0.5
+        odds, gain, _, base = design.amounts
+        se = spread * (estimate - base) * np.where(odds, 1 / gain, np.abs(cells.slopes[:, 0]))
+        lower, upper = limits(estimate, se, design.scale, base)
         return design.keys.assign(
             estimate=np.where(status == "unidentified", np.nan, estimate),
-            se=estimate * np.abs(cells.slopes[:, 0]) * spread,
-            lower=0.5 + 0.5 * np.tanh((logit - half) / 2),
-            upper=0.5 + 0.5 * np.tanh((logit + half) / 2),
+            se=se,
+            lower=lower,
+            upper=upper,
             status=status,
         )
 

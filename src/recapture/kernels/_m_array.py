@@ -68,7 +68,7 @@ def _complete(
 
 
 @compiled
-def _loglike(nodes: "Nodes", counts: Floats, cells: Cells) -> float:
+def loglike(nodes: "Nodes", counts: Floats, cells: Cells) -> float:
     fate, total = _backward(nodes, cells), 0.0
     for n in range(len(nodes.stay)):
         caught, missed = counts[4 * n + CAUGHT], counts[4 * n + MISSED]
@@ -91,7 +91,7 @@ def _impute(nodes: "Nodes", counts: Floats, cells: Cells, rng: np.random.Generat
 
 
 @compiled
-def _probe(nodes: "Nodes", counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
+def probe(nodes: "Nodes", counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
     """Send random signed flows from each actual release to every possible next capture.
 
     Never being seen again is what the other outcomes leave, so it tells nothing more.
@@ -129,4 +129,4 @@ class Nodes(_Tables):
     """The tables of a CJS likelihood, and its kernels. A node comes before the one that follows."""
 
     __slots__ = ()
-    loglike, impute, probe = _loglike, _impute, _probe
+    loglike, impute, probe = loglike, _impute, probe

@@ -3,7 +3,7 @@
 A model describes its data by a named tuple of arrays, its *tables*, and by `counts`, a flat array
 that is linear in the numbers of animals. The tuple's class has one method for each function here,
 and Numba picks the method when it compiles an engine for that class. These names can be called
-from compiled code only.
+from compiled code only. A model whose complete data are not binomial has no `impute`.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from recapture._compile import compiled
-from recapture._types import Bools, Floats
+from recapture._types import Bools, Floats, Ints
 
 TAILS = {"weighted": 0, "mean": 1, "last": 2}
 
@@ -49,21 +49,24 @@ def known_rates(
 
 
 @compiled
-def remaining_stays(log_rate: Floats, lengths: Floats, usual: float, tail: int) -> Floats:
+def remaining_stays(
+    log_rate: Floats, lengths: Floats, block: Ints, usual: float, tail: int
+) -> Floats:
     """The time left to an animal present on each occasion: (replicate, occasion).
 
         stay[k] = L (1 - F) / (-ln F) + F stay[k + 1],  where F = rate ** L
 
     Past the last estimable rate, the probability of staying over the `usual` interval is held at
-    an average of the estimable ones for ever. A stay that needs any other unknown rate is NaN.
+    an average of the estimable ones for ever, with one from each `block` of steps. A stay that
+    needs any other unknown rate is NaN.
     """
     n = len(lengths)
     result = np.full((len(log_rate), n + 1), math.nan)
     for i in range(len(log_rate)):
-        last, seen, total, weights = -1, 0, 0.0, 0.0
+        last, taken, seen, total, weights = -1, -1, 0, 0.0, 0.0
         for step in range(n - 1, -1, -1):
-            if not math.isnan(log_rate[i, step]):
-                last = max(last, step)
+            if not math.isnan(log_rate[i, step]) and block[step] != taken:
+                last, taken = max(last, step), block[step]
                 weight = (
                     1.0 if tail == 1 else (0.5**seen if seen < (3 if tail == 0 else 1) else 0.0)
                 )

@@ -1,14 +1,17 @@
 """Survival: the Cormack-Jolly-Seber model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from recapture._types import Ints
 from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Timeline
 from recapture.design._plan import Plan
 from recapture.models._model import Model
-from recapture.models._releases import Releases, timeline
+from recapture.models._releases import Releases, cohorts, timeline
 
 
 class CJS(Model):
@@ -55,7 +58,7 @@ class CJS(Model):
         )  # fmt: skip
 
     @staticmethod
-    def _timeline(data: Histories) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
         return timeline(data, "phi", "p", backward=False)
 
     @staticmethod
@@ -65,3 +68,7 @@ class CJS(Model):
         return Releases(
             plan, nobs=int(data._weights @ (data._caught[:, :-1].sum(axis=1) - lost_early))
         )
+
+    @staticmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        return cohorts(n_occasions, animals, backward=False)

@@ -1,28 +1,30 @@
 """What every model can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from inspect import signature
-from typing import Any, Self, TypeAlias
+from itertools import product
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import listed
+from recapture._arguments import as_list, listed, whole_number
 from recapture._errors import ConvergenceWarning, DataError, EstimationWarning, ModelError, warn
-from recapture._types import Floats
+from recapture._types import Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._from_formulas import from_formulas
 from recapture.design._from_pims import from_pims
 from recapture.design._grid import Timeline
-from recapture.design._pims import write_pims
+from recapture.design._pims import own_name, write_pims
 from recapture.design._plan import Plan
 from recapture.design._variables import Scope
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._mle import Maximum, value_and_score
 from recapture.inference._parallel import settled_seed
 from recapture.inference._priors import Beta, Normal, Prior
-from recapture.results._fit import Fit
+from recapture.results._fit import Fit, checked_c_hat
 from recapture.results._posterior import Posterior
 
 Params: TypeAlias = Sequence[float] | Floats | pd.Series | Mapping[str, float]
@@ -31,19 +33,43 @@ Params: TypeAlias = Sequence[float] | Floats | pd.Series | Mapping[str, float]
 class Model(ABC):
     """A model names its parameters and gives its likelihood; the engines do the rest."""
 
-    _likelihood: Likelihood
+    _RATES: ClassVar[str] = "survival and seniority are"
+    _ONE_OF: ClassVar[tuple[str, ...]] = ()  # formulas of which the model takes just one
+    _formulas: Mapping[str, str] | None = None
 
     def __init__(
         self, data: Histories, formulas: Mapping[str, str], occasions: Any, **options: Any
     ) -> None:
-        scope = scope_of(data, occasions)
-        self._likelihood = self._bind(
-            from_formulas(scope, self._timeline(data), formulas, **options)
+        self._formulas = formulas
+        self._build(
+            data, occasions, list(formulas), partial(from_formulas, texts=formulas, **options)
         )
+
+    def _build(
+        self, data: Histories, occasions: Any, names: list[str], planner: Callable[..., Plan]
+    ) -> None:
+        self._recipe = occasions, names, planner
+        scope = scope_of(data, occasions)
+        self._likelihood = self._bind(planner(scope, self._timeline(data, names)))
+
+    def _on(self, data: Histories, formulas: Mapping[str, str] | None = None) -> Self:
+        """The same model for other data; or with other formulas, and the same options."""
+        model, (occasions, names, planner) = type(self).__new__(type(self)), self._recipe
+        model._formulas = formulas or self._formulas
+        if formulas:
+            names, planner = list(formulas), partial(planner, texts=formulas)
+        model._build(data, occasions, names, planner)
+        return model
 
     @staticmethod
     @abstractmethod
-    def _timeline(data: Histories) -> Timeline: ...
+    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+        """`names` are those of the parameters that were given."""
+
+    @staticmethod
+    @abstractmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        """The `ch` and `freq` of the animals that one group of a planned study is given."""
 
     @staticmethod
     @abstractmethod
@@ -71,9 +97,12 @@ class Model(ABC):
                 "mlogit(1)" form one set, those with "mlogit(2)" another.
             fixed: The value of each fixed real parameter, by its index.
         """
-        scope, model = scope_of(data, None), cls.__new__(cls)
-        plan = from_pims(scope, cls._timeline(data), pims, design_matrix, links, fixed)
-        model._likelihood = cls._bind(plan)
+        names = [
+            own_name(pim.get("parameter")) for pim in as_list(pims) if isinstance(pim, Mapping)
+        ]
+        parts = {"pims": pims, "design_matrix": design_matrix, "links": links, "fixed": fixed}
+        model = cls.__new__(cls)
+        model._build(data, None, names, partial(from_pims, **parts))
         return model
 
     @property
@@ -98,7 +127,7 @@ class Model(ABC):
     def notes(self) -> tuple[str, ...]:
         """What to know about the data and the design when reading a result."""
         dropped = [f"Dropped as all zero or redundant: {listed(self.dropped, 12)}."]
-        return (*self.data.notes, *dropped * bool(self.dropped))
+        return (*self.data.notes, *dropped * bool(self.dropped), *self._likelihood.notes)
 
     @property
     def design_matrix(self) -> pd.DataFrame:
@@ -122,13 +151,21 @@ class Model(ABC):
         return score if len(params) == len(vector) else score @ design.folding
 
     def simulate(self, params: Params, seed: int | None = None) -> Histories:
-        """Draw new histories for the same animals, from the captures that the model is given."""
+        """Draw a new data set, given what the model is given: first captures for CJS, last ones
+        for seniority, the number caught for Pradel, and nothing for POPAN."""
         rng = np.random.default_rng(settled_seed(seed))
         return self._likelihood.simulate(self._vector(params), rng)
 
-    def fit(self) -> Fit:
-        """Maximise the likelihood. Doubts are given as warnings, and kept in the result."""
-        fit = self._fit_quietly()
+    def fit(self, *, c_hat: Any = 1.0, starts: int | None = None) -> Fit:
+        """Maximise the likelihood. Doubts are given as warnings, and kept in the result.
+
+        Args:
+            c_hat: The overdispersion to allow for: a number, or the result of `gof` or
+                `overdispersion`.
+            starts: From how many points to search. By default a few, and more where there are
+                signs of rival maxima.
+        """
+        fit = self._fit_quietly(c_hat, starts)
         notes = [f"{self.name}: {note}" for note in fit.notes]
         warn(notes, EstimationWarning if fit.converged else ConvergenceWarning)
         return fit
@@ -171,8 +208,30 @@ class Model(ABC):
         options = [a.name for a in arguments if a.kind is a.KEYWORD_ONLY]
         return [a.name for a in arguments if a.name not in options], options
 
-    def _fit_quietly(self) -> Fit:
-        return Maximum(self._likelihood).as_fit(self)
+    @classmethod
+    def _combinations(
+        cls, given: Mapping[str, Any], default: Sequence[str]
+    ) -> list[dict[str, str]]:
+        """Every set of formulas, from one or several for each parameter that is `given`."""
+        names = [name for name in cls._arguments()[0] if name not in cls._ONE_OF]
+        choices = [[name] for name in cls._ONE_OF if name in given] or [list(cls._ONE_OF[:1])]
+        result: list[dict[str, str]] = []
+        for chosen in ([*names, *choice] for choice in choices):
+            lists = [as_list(given.get(name, default)) for name in chosen]
+            if not all(lists):
+                raise ModelError(
+                    "A list of formulas is empty. Give at least one for each parameter."
+                )
+            sets = dict.fromkeys(product(*(map(str, texts) for texts in lists)))
+            result += [dict(zip(chosen, formulas, strict=True)) for formulas in sets]
+        return result
+
+    def _fit_quietly(self, c_hat: Any = 1.0, starts: Any = None) -> Fit:
+        c_hat, starts = (
+            checked_c_hat(c_hat),
+            None if starts is None else whole_number(starts, "starts", 1),
+        )
+        return Maximum(self._likelihood, starts).as_fit(self, c_hat)
 
     def _vector(self, params: Any) -> Floats:
         """Coefficients by name or in order. In order, they may include the dropped columns."""
@@ -197,6 +256,11 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
+
+
+def likelihood_of(result: Any) -> Likelihood:
+    """That of a fit's or a posterior's model."""
+    return result.model._likelihood
 
 
 def scope_of(data: Any, occasions: Any) -> Scope:

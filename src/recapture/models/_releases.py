@@ -1,22 +1,22 @@
 """The likelihood of histories given their first capture, in either direction of time."""
 
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
 from recapture._arrays import distinct, packed
-from recapture._errors import DataError, ModelError
-from recapture._types import Bools, Floats, Ints
+from recapture._errors import ModelError
+from recapture._types import Floats, Ints
 from recapture.data._histories import Histories
 from recapture.data._symbols import DOT
 from recapture.design._build import Needs, build
 from recapture.design._grid import Parameter, Timeline
 from recapture.design._plan import Plan
-from recapture.inference._target import cells_at
-from recapture.kernels._forward import log_probabilities
-from recapture.kernels._m_array import CAUGHT, MISSED, RELEASED, VANISHED, Nodes
+from recapture.inference._likelihood import Animals
+from recapture.kernels._m_array import Nodes
+from recapture.models._followed import Followed, refuse_states
 
 
 def timeline(data: Histories, stay: str, catch: str, *, backward: bool) -> Timeline:
@@ -25,7 +25,7 @@ def timeline(data: Histories, stay: str, catch: str, *, backward: bool) -> Timel
     The first is labelled by the occasion that the step leaves, and takes the covariates of the
     earlier of its two occasions. A loss on capture ends a history only when time runs forward.
     """
-    _refuse_states(data)
+    refuse_states(data)
     n_steps = data.n_occasions - 1
     order = np.arange(n_steps + 1)[:: -1 if backward else 1]
     caught = data._caught[:, order]
@@ -38,28 +38,30 @@ def timeline(data: Histories, stay: str, catch: str, *, backward: bool) -> Timel
     return Timeline(order, parameters, caught.argmax(axis=1), stop)
 
 
-def _refuse_states(data: Histories) -> None:
-    codes, counts = np.unique(data._codes[data._caught], return_counts=True)
-    if len(codes) > 1:
-        rarest = codes[::-1][counts[::-1].argmin()]
-        row = int((data._codes == rarest).any(axis=1).argmax())
-        raise DataError(
-            f"The history on {data._place(row)} has the symbol {data._states[rarest - 1]!r}, so "
-            f"the data have several states ({', '.join(data._states)}). This model takes one: "
-            "write every capture as 1."
+def cohorts(n_occasions: int, animals: Ints, *, backward: bool) -> pd.DataFrame:
+    """Animals with one capture: so many on each occasion, or on each that has a step after it."""
+    if len(animals) not in (1, n_occasions - 1, n_occasions):
+        raise ModelError(
+            f"Give animals: how many are {'last' if backward else 'first'} caught on each "
+            f"occasion, as one number or a list of {n_occasions - 1} or {n_occasions}."
         )
+    freq = np.resize(animals, max(len(animals), n_occasions - 1))
+    start = n_occasions - len(freq) if backward else 0
+    ch = [("0" * (start + i) + "1").ljust(n_occasions, "0") for i in range(len(freq))]
+    return pd.DataFrame({"ch": ch, "freq": freq})
 
 
-class Releases:
+class Releases(Followed):
     """Lays the animals on the nodes of `kernels._m_array`, and the nodes on a design's cells."""
 
     def __init__(self, plan: Plan, nobs: int) -> None:
         grid = plan.grid
         self.data = data = grid.scope.data
         self.nobs, self._timeline = nobs, grid.timeline
-        order, (stay, catch), first, stop = grid.timeline
+        order, (stay, catch), first, stop = grid.timeline[:4]
         n_steps, self._n_td = grid.shape[2:]
-        self._caught = data._caught[:, order]
+        self._order = order
+        self.describes = f"the histories given their {'last' if order[0] else 'first'} capture"
         self._dots = dots = (data._codes[:, order] == DOT) & (
             np.arange(n_steps + 1) > first[:, None]
         )
@@ -81,6 +83,9 @@ class Releases:
         base = np.cumsum(sizes) - sizes - start * self._n_td  # where step 0 would be
         self._base = np.zeros(len(first), dtype=np.int64)
         self._base[followed] = base[number]
+        # Where a loss ends an animal's own nodes, or it has none, nothing more need be said of it.
+        self._lost = (first < stop) & (stop < n_steps) & (not self._personal)
+        self._end = np.where(self._lost, n_steps, stop)
 
         owner = np.repeat(np.arange(len(example)), sizes)
         step, td = np.divmod(np.arange(len(owner)) - base[owner], self._n_td)
@@ -97,115 +102,37 @@ class Releases:
         catch_cell = np.full(len(owner), -1)
         catch_cell[sampled] = cell[len(owner) :]
         following = np.where(step + 1 < end[owner], base[owner] + (step + 1) * self._n_td, -1)
-        self.tables = Nodes(cell[: len(owner)].copy(), catch_cell, following)
+        self.tables = self._nodes = Nodes(cell[: len(owner)].copy(), catch_cell, following)
+        self.counts = self._counted()
 
-        kind, rows = distinct([self._base, data._history], len(first))
-        self.counts: Floats = np.bincount(kind, data._weights) @ self.tally(rows)
-
-    def _path(self, rows: Ints) -> Ints:
-        """The node of each step on which an animal is followed, and -1 elsewhere: (row, step)."""
-        caught = self._caught[rows, :-1]
-        step = np.arange(caught.shape[1])
-        first, stop = self._timeline.first[rows, None], self._timeline.stop[rows, None]
-        node = self._base[rows, None] + step * self._n_td + caught * (self._n_td - 1)
-        return np.ascontiguousarray(np.where((first <= step) & (step < stop), node, -1))
-
-    def tally(self, rows: Ints) -> Any:
-        path, caught = self._path(rows), self._caught[rows]
-        seen_later = np.logical_or.accumulate(caught[:, :0:-1], axis=1)[:, ::-1]
-        events = {
-            CAUGHT: caught[:, 1:],
-            MISSED: seen_later & ~caught[:, 1:],
-            VANISHED: caught[:, :-1] & ~seen_later,
-            RELEASED: caught[:, :-1],
-        }
-        found = [(np.nonzero(event & (path >= 0)), kind) for kind, event in events.items()]
-        row = np.concatenate([at[0] for at, _ in found])
-        column = np.concatenate([4 * path[at] + kind for at, kind in found])
-        shape = (len(rows), 4 * len(self.tables.stay))
-        return sparse.csr_array((np.ones(len(row)), (row, column)), shape)
-
-    def releases(self, counts: Floats) -> Bools:
-        return counts[..., RELEASED::4] > 0
-
-    def has_recaptures(self, counts: Floats) -> Bools:
-        return np.asarray(counts[..., CAUGHT::4].any(axis=-1))
-
-    def log_probabilities(self, log_value: Floats, log_rest: Floats) -> Floats:
-        """ln P(history | first capture) for each row of the data, by the forward algorithm."""
-        path, caught = self._path(np.arange(len(self._base))), np.ascontiguousarray(self._caught)
-        return log_probabilities(self.tables, log_value, log_rest, path, caught)
+    @cached_property
+    def cohort(self) -> Ints:
+        first = self._timeline.first
+        rows = np.flatnonzero(first < self._end)
+        result = np.full(len(first), -1)
+        result[rows] = distinct((x[rows] for x in (self._groups(), first, self._base)), len(rows))[
+            0
+        ]
+        return result
 
     def saturated(self) -> float:
-        """By group, cohort and dots, without lost animals. With individual covariates it is 0."""
-        if self._personal:
-            return 0.0
-        data, grid = self.data, self.design.plan.grid
-        rows = np.flatnonzero(self._timeline.stop == data.n_occasions - 1)
-        cohort = [data._grouping()[0], grid.group, self._timeline.first, *packed(self._dots)]
+        return self._saturated([self._timeline.first], self._timeline.stop == len(self._order) - 1)
 
-        def entropy(traits: list[Any]) -> float:
-            number = distinct((trait[rows] for trait in traits), len(rows))[0]
-            sizes = np.bincount(number, data._weights[rows])
-            return float(sizes @ np.log(sizes))
+    def outcomes(self, rows: Ints) -> tuple[Floats, int]:
+        occasion = np.arange(len(self._order))
+        after = (self._timeline.first[rows, None] < occasion) & (occasion <= self._end[rows, None])
+        return self._losses.outcomes(rows, after & ~self._dots[rows])
 
-        return entropy([*cohort, *packed(self._caught)]) - entropy(cohort)
-
-    def check(self) -> None:
-        data, design = self.data, self.design
-        if not self.has_recaptures(self.counts):
-            raise DataError(
-                f"There are no recaptures: each of the {data.n_animals:,} animals was caught on "
-                "one occasion only, so survival cannot be told from capture. Check that marks are "
-                "written the same way each time, or pool over less time."
-            )
-        if data.n_occasions < 3 and design.keys["parameter"][design.free].nunique() > 1:
-            raise DataError(
-                "Too few occasions: with 2, only the product of survival and capture can be "
-                "estimated. Use at least 3 occasions, or fix one of the two."
-            )
-        if (~design.free & np.isin(design.constant, (0, 1))).any():
-            self._refuse_impossible_histories()
-
-    def _refuse_impossible_histories(self) -> None:
-        design = self.design
-        value = np.where(design.free, 0.5, design.constant)[design.row]
-        with np.errstate(divide="ignore"):
-            impossible = np.isinf(self.log_probabilities(np.log(value), np.log1p(-value)))
-        if impossible.any():
-            place, n = self.data._place(int(impossible.argmax())), self.data._weights @ impossible
-            raise ModelError(
-                f"The fixed values make the history on {place} impossible ({n:,} such in all). "
-                "Change what is fixed at 0 or 1, or correct the history."
-            )
+    def walk(self, params: Floats, study: Ints, rows: Ints, rng: np.random.Generator) -> Animals:
+        first, stop = self._timeline.first[rows], self._end[rows]
+        return self._follow(self._values(params), study, rows, first, stop, rng, self._losses)
 
     def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
         """Keep first captures and dots. A lost animal is lost if caught then, and unseen after."""
-        data, (order, _, first, stop) = self.data, self._timeline
-        value = np.exp(cells_at(self.design.layout, params).log_value)
-        if np.isnan(value).any():
-            raise ModelError("These coefficients put a probability outside 0 to 1.")
-        rows = np.repeat(np.arange(len(first)), data._weights)
-        first, stop, nodes = first[rows], stop[rows], self.tables
-        caught = np.arange(data.n_occasions) == first[:, None]
-        present = np.ones(len(rows), dtype=bool)
-        for step in range(data.n_occasions - 1):
-            at = np.flatnonzero(present & (first <= step) & (step < stop))
-            node = self._base[rows[at]] + step * self._n_td + caught[at, step] * (self._n_td - 1)
-            present[at] = rng.random(len(at)) < value[nodes.stay[node]]
-            chance = np.where(nodes.catch[node] >= 0, value[nodes.catch[node]], 0.0)
-            caught[at, step + 1] = present[at] & (rng.random(len(at)) < chance)
+        data = self.data
+        rows = np.repeat(np.arange(len(self._base)), data._weights)
+        first, stop = self._timeline.first[rows], self._timeline.stop[rows]
+        caught = self._follow(self._values(params), 0 * rows, rows, first, stop, rng, None).caught
         lost = (stop < data.n_occasions - 1) & caught[np.arange(len(rows)), stop]
-        unsampled = (data._codes[rows][:, order] == DOT) | (
-            (np.arange(data.n_occasions) > stop[:, None]) & ~lost[:, None]
-        )
-        codes = np.where(caught, data._codes.max(), np.where(unsampled, DOT, 0)).astype(np.int8)
-        return replace(
-            data,
-            _cells=codes[:, order],
-            _freq=np.where(lost, -1, 1),
-            _covariates=data._covariates.iloc[rows],
-            _group=None if data._group is None else data._group[rows],
-            _unpooled=None,
-            notes=("These histories are simulated.",),
-        )
+        unseen = (np.arange(data.n_occasions) > stop[:, None]) & ~lost[:, None]
+        return self._as_histories(Animals(rows, caught, lost), (data._codes[rows] == DOT) | unseen)

@@ -1,14 +1,17 @@
 """Seniority: the Cormack-Jolly-Seber model run backward in time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from recapture._types import Ints
 from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Timeline
 from recapture.design._plan import Plan
 from recapture.models._model import Model
-from recapture.models._releases import Releases, timeline
+from recapture.models._releases import Releases, cohorts, timeline
 
 
 class Seniority(Model):
@@ -53,7 +56,7 @@ class Seniority(Model):
         )  # fmt: skip
 
     @staticmethod
-    def _timeline(data: Histories) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
         return timeline(data, "gamma", "r", backward=True)
 
     @staticmethod
@@ -63,3 +66,7 @@ class Seniority(Model):
         return Releases(
             plan, nobs=int(data._weights @ (data._caught.sum(axis=1) - (data._freq < 0)))
         )
+
+    @staticmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        return cohorts(n_occasions, animals, backward=True)

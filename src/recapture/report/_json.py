@@ -13,22 +13,38 @@ from recapture.results._bootstrap import Bootstrap
 from recapture.results._check import Check
 from recapture.results._comparison import Comparison
 from recapture.results._fit import Fit
+from recapture.results._gof import GoodnessOfFit
+from recapture.results._hypothesis import HypothesisTest
+from recapture.results._overdispersion import Overdispersion
+from recapture.results._posterior import Posterior
+from recapture.results._predictive import PredictiveCheck
+from recapture.results._profile import Profile
 from recapture.results._selection import Selection
+from recapture.results._simulation import SimulationStudy
 from recapture.results._stopover import Stopover
 
 _FIELDS = {
     Histories: "n_animals n_occasions intervals unit notes",
     Check: "n_animals n_occasions groups covariates occasions m_array reading guesses doubts",
-    Fit: "n_params llf aic aicc bic deviance nobs converged real params bse notes",
-    Bootstrap: "n n_failed seed real notes",
-    Selection: "criterion table best notes",
+    Fit: "n_params llf aic aicc bic deviance c_hat qaic qaicc qbic qdeviance nobs converged optima "
+    "real derived params bse notes",
+    Bootstrap: "n n_failed parametric seed real derived notes",
+    Profile: "level real notes",
+    Selection: "criterion c_hat table best notes",
     Comparison: "table methods notes",
-    Stopover: "unit extrapolated overall table alternative survival seniority survival_models "
-    "seniority_models tail bootstrap n_failed n_infinite seed notes",
+    Stopover: "unit method extrapolated overall table alternative joint survival seniority "
+    "survival_models seniority_models weights posterior tail bootstrap n_failed n_infinite seed "
+    "notes",
+    Posterior: "method converged chains draws seed real derived priors notes",
+    GoodnessOfFit: "c_hat table groups components findings notes",
+    Overdispersion: "method c_hat se statistic df p_value n seed notes",
+    PredictiveCheck: "p_value table findings n seed notes",
+    HypothesisTest: "name statistic df p_value r_squared table notes",
+    SimulationStudy: "n seed table notes",
 }
 
 
-def as_json(data: Histories, result: Any, **more: Any) -> str:
+def as_json(data: Histories | None, result: Any, **more: Any) -> str:
     """One object with the result's public fields, the data's, and any further results."""
     document = {"data": _plain(data)} | _plain(result) | _plain(more)
     return json.dumps(document, indent=2, allow_nan=False)

@@ -16,21 +16,38 @@ from recapture.results._subject import Subject, heading, per_unit
 
 if TYPE_CHECKING:
     from recapture.results._bootstrap import Bootstrap
+    from recapture.results._profile import Profile
 
 ESTIMATED = ("ok", "boundary", "fixed")  # the statuses whose estimate means something
 _STATUS_NOTES = {
     "confounded": "Confounded, so that only a combination is estimated and each value alone is "
     "arbitrary",
-    "boundary": "At the boundary, 0 or 1, where a standard error has no meaning (a posterior "
-    "still gives an interval)",
+    "boundary": "At the boundary, such as 0 or 1, where a standard error has no meaning (a profile "
+    "or a posterior still gives an interval)",
     "unidentified": "Not estimated, because no data bear on them",
 }
 
 
 class _Source(Protocol):
-    def predict(self, newdata: Any) -> pd.DataFrame: ...
+    def as_fit(self, model: Any, c_hat: float) -> Fit: ...
 
-    def bootstrap(self, fit: Fit, n: Any, seed: Any, by: Any, jobs: Any) -> Bootstrap: ...
+    def predict(self, newdata: Any, c_hat: float) -> pd.DataFrame: ...
+
+    def derive(self, functions: Any, scale: str, c_hat: float) -> pd.DataFrame: ...
+
+    def bootstrap(self, fit: Fit, **options: Any) -> Bootstrap: ...
+
+    def profile(self, fit: Fit, **options: Any) -> Profile: ...
+
+    def histories(self) -> pd.DataFrame: ...
+
+
+def checked_c_hat(value: Any) -> float:
+    """A number, or a result that has one."""
+    value = getattr(value, "c_hat", value)
+    if not (is_number(value) and 0 < value < np.inf):
+        raise ModelError(f"c_hat must be a positive number, such as 1.3, not {value!r}.")
+    return float(value)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,23 +59,30 @@ class Fit:
         params: The coefficients, on the link scale.
         real: One row for each real parameter, with `estimate`, `se`, a 95% interval and `status`.
             Only rows that are `ok` have a standard error and an interval.
+        derived: In the same form, what follows from them, such as abundance. It may be empty.
         llf: The maximised log-likelihood.
         nobs: MARK's effective sample size.
         n_params: The number of estimable parameters. One at a boundary counts, and a confounded
             pair counts once.
         deviance: Against MARK's saturated model.
         converged: Whether the search ended at a maximum.
+        c_hat: The overdispersion that standard errors, intervals and the Q criteria allow for.
+        optima: The distinct maxima that were reached, best first, and from how many `starts`.
     """
 
     model: Subject
     params: pd.Series
     real: pd.DataFrame
+    derived: pd.DataFrame
     llf: float
     nobs: int
     n_params: int
     deviance: float
     converged: bool
+    c_hat: float
+    optima: pd.DataFrame
     _covariance: pd.DataFrame
+    _doubts: tuple[str, ...]
     _source: _Source
 
     @property
@@ -68,12 +92,37 @@ class Fit:
     @property
     def aicc(self) -> float:
         """Infinite unless `nobs` exceeds `n_params` by at least 2."""
-        k = self.n_params
-        return self.aic + 2 * k * (k + 1) / (self.nobs - k - 1) if self.nobs > k + 1 else np.inf
+        return self.aic + self._correction
 
     @property
     def bic(self) -> float:
         return float(self.n_params * np.log(self.nobs) - 2 * self.llf)
+
+    @property
+    def qaic(self) -> float:
+        """As in MARK, `c_hat` does not count as a parameter."""
+        return 2 * (self.n_params - self.llf / self.c_hat)
+
+    @property
+    def qaicc(self) -> float:
+        return self.qaic + self._correction
+
+    @property
+    def qbic(self) -> float:
+        return float(self.n_params * np.log(self.nobs) - 2 * self.llf / self.c_hat)
+
+    @property
+    def qdeviance(self) -> float:
+        return self.deviance / self.c_hat
+
+    @property
+    def _correction(self) -> float:
+        k = self.n_params
+        return 2 * k * (k + 1) / (self.nobs - k - 1) if self.nobs > k + 1 else np.inf
+
+    @property
+    def _adjusted(self) -> str:
+        return "" if self.c_hat == 1 else f", with c-hat {self.c_hat:.4g}"
 
     @property
     def bse(self) -> pd.Series:
@@ -83,12 +132,28 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Every doubt about the fit."""
-        notes = _text.status_notes(self.real, _STATUS_NOTES)
+        notes = [*_text.status_notes(self.real, _STATUS_NOTES), *self._doubts, *self._search_notes]
+        if self.c_hat < 1:
+            notes.append(
+                f"c-hat is {self.c_hat:.3g}, which makes intervals narrower than the model's own. "
+                "Below 1, it is usual to take 1."
+            )
         if np.isinf(self.aicc):
             notes.append(f"AICc is infinite: {self.n_params} parameters for {self.nobs} releases.")
         if not self.converged:
             notes.append("The search did not converge. Simplify the model, or use the logit link.")
         return tuple(notes)
+
+    @property
+    def _search_notes(self) -> list[str]:
+        if len(self.optima) < 2:
+            return []
+        (best, other), starts = self.optima["neg2loglik"][:2], self.optima["starts"]
+        return [
+            f"The starts disagree: {starts[0]} of {starts.sum()} reached this maximum, and the "
+            f"next is {other - best:.2f} worse in -2lnL. A better one may exist; ask for more "
+            "starts to be surer."
+        ]
 
     def cov_params(self) -> pd.DataFrame:
         return self._covariance.copy()
@@ -100,17 +165,63 @@ class Fit:
         half = NormalDist().inv_cdf(1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - half, 1: self.params + half})
 
+    def with_c_hat(self, c_hat: Any) -> Fit:
+        """The same fit, with every variance multiplied by `c_hat` in place of its present one."""
+        return self._source.as_fit(self.model, checked_c_hat(c_hat))
+
     def predict(self, newdata: Any = None) -> pd.DataFrame:
         """Real parameters at other values of their variables, in the form of `real`.
 
-        `newdata` is a DataFrame or a dict of columns, such as `{"mass": [10, 12, 14]}`. The
-        result has the parameters that depend on a given variable. Factors that are not given
-        take each of their levels, and individual covariates their mean.
+        `newdata` is a DataFrame or a dict of columns, such as `{"mass": [10, 12, 14]}`; or the name
+        of a covariate, for 50 values over its range. The result has the parameters that depend on
+        a given variable. Factors that are not given take each of their levels, and individual
+        covariates their mean.
         """
-        return self.real.copy() if newdata is None else self._source.predict(newdata)
+        return self.real.copy() if newdata is None else self._source.predict(newdata, self.c_hat)
+
+    def derive(self, function: Any, *, scale: str = "plain") -> pd.DataFrame:
+        """Any function of the real and derived parameters, with a delta-method interval.
+
+        Args:
+            function: Text, such as `"-1 / log(phi)"`, which is applied to each row. Or a function
+                that looks up what it needs, and returns a number, a list or a dict of them:
+                `lambda real: real("phi", sex="Male") / real("phi", sex="Female")`. Or a dict of
+                either, by name.
+            scale: On which the interval is symmetric: "plain", "log" or "logit".
+        """
+        return self._source.derive(function, scale, self.c_hat)
+
+    def profile(
+        self,
+        parameter: str | None = None,
+        /,
+        *,
+        level: float = 0.95,
+        jobs: int | None = None,
+        **where: Any,
+    ) -> Profile:
+        """Profile-likelihood intervals, which also work at a boundary.
+
+        They are for all real parameters, or for some rows of one: `fit.profile("p", occasion=3)`.
+        """
+        return self._source.profile(self, parameter=parameter, where=where, level=level, jobs=jobs)
+
+    def histories(self) -> pd.DataFrame:
+        """Each distinct history, with its fitted `probability`, `expected` count and `residual`.
+
+        The probability is given the first capture for CJS, the last for seniority, and being
+        caught at all for Pradel and POPAN. The residual is Pearson's.
+        """
+        return self._source.histories()
 
     def bootstrap(
-        self, n: int = 1000, *, seed: int | None = None, by: Any = None, jobs: int | None = None
+        self,
+        n: int = 1000,
+        *,
+        seed: int | None = None,
+        by: Any = None,
+        parametric: bool = False,
+        jobs: int | None = None,
     ) -> Bootstrap:
         """Refit on `n` resamples of whole histories, for percentile intervals.
 
@@ -118,20 +229,24 @@ class Fit:
             n: The number of replicates.
             seed: The same seed gives the same numbers, on any number of cores.
             by: The columns within whose groups to resample; by default the model's factors.
+            parametric: Simulate each replicate from the fit instead.
             jobs: How many cores to use; by default all.
         """
-        return self._source.bootstrap(self, n, seed, by, jobs)
+        return self._source.bootstrap(self, n=n, seed=seed, by=by, parametric=parametric, jobs=jobs)
 
     def summary(self) -> _text.Summary:
         statistics = (
             f"-2lnL {-2 * self.llf:.4f}   parameters {self.n_params}   AIC {self.aic:.4f}   "
             f"AICc {self.aicc:.4f}   deviance {self.deviance:.4f}   effective n {self.nobs:,}"
         )
+        if self.c_hat != 1:
+            statistics += f"\nQAICc {self.qaicc:.4f}   QDeviance {self.qdeviance:.4f}"
         return _text.summary(
-            heading(self.model, "maximum likelihood") + "\n" + statistics,
+            heading(self.model, "maximum likelihood" + self._adjusted) + "\n" + statistics,
             _text.estimates(
                 self.real, f"Real parameters, with 95% intervals{per_unit(self.model)}"
             ),
+            _text.estimates(self.derived, "Derived from them"),
             _text.estimates(self._coefficients(), "Coefficients, on the link scale"),
             notes=[*self.model.notes, *self.notes],
         )

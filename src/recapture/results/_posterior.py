@@ -1,16 +1,24 @@
 """Draws from a posterior."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
 import pandas as pd
 
 from recapture._types import Floats
 from recapture.results import _text
+from recapture.results._bootstrap import Replicates
 from recapture.results._subject import Subject, heading, per_unit
 
 LEAST_ESS = 400
 MOST_R_HAT = 1.01
+
+
+class _Draws(Replicates, Protocol):
+    def overlap(self) -> Floats: ...
+
+    def criteria(self) -> dict[str, float]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,6 +30,7 @@ class Posterior:
         method: The sampler.
         real: The rows and keys of a fit's `real`, with `mean`, `sd`, `median`, a central 95%
             interval, `ess`, `r_hat` and `status`.
+        derived: In the same form, what follows from them, such as abundance. It may be empty.
         params: The posterior means of the coefficients.
         priors: The priors in force, in words.
         converged: Whether every R-hat is at most 1.01 and every ESS at least 400.
@@ -36,6 +45,7 @@ class Posterior:
     model: Subject
     method: str
     real: pd.DataFrame
+    derived: pd.DataFrame
     params: pd.Series
     priors: pd.DataFrame
     converged: bool
@@ -48,6 +58,40 @@ class Posterior:
     _params: Floats  # (chain, draw, coefficient)
     _reals: Floats  # (chain, draw, row)
     _coefficients: pd.DataFrame  # a summary of those that are more than one probability's
+    _source: _Draws
+
+    @cached_property
+    def _overlap(self) -> Floats:
+        return self._source.overlap()
+
+    @property
+    def overlap(self) -> pd.DataFrame:
+        """For each real and derived parameter, the share of its density that prior and posterior
+        have in common. Above 0.35 the data say little (Garrett and Zeger 2000)."""
+        table = _text.stacked(self.real, self.derived)
+        return table[_text.key_names(table)].assign(overlap=self._overlap)
+
+    @cached_property
+    def criteria(self) -> pd.Series:
+        """`waic` and `loo` over animals, on the scale of AIC, with their standard errors, their
+        effective numbers of parameters, and the greatest `pareto_k`."""
+        return pd.Series(self._source.criteria())
+
+    @property
+    def waic(self) -> float:
+        return float(self.criteria["waic"])
+
+    @property
+    def loo(self) -> float:
+        return float(self.criteria["loo"])
+
+    def predict(self, newdata: Any = None) -> pd.DataFrame:
+        """As `Fit.predict`, in the form of this `real`."""
+        return self.real.copy() if newdata is None else self._source.predict(newdata)
+
+    def derive(self, function: Any) -> pd.DataFrame:
+        """As `Fit.derive`, in the form of this `real`."""
+        return self._source.derive(function)
 
     def to_arviz(self) -> Any:
         """The draws in ArviZ's container: a variable for each parameter, and `coefficients`."""
@@ -75,6 +119,7 @@ class Posterior:
             _text.estimates(
                 self.real, f"Real parameters, with 95% intervals{per_unit(self.model)}"
             ),
+            _text.estimates(self.derived, "Derived from them"),
             _text.estimates(self._coefficients.reset_index(), "Coefficients, on the link scale"),
             _text.table(self.priors, {}, "Priors"),
             notes=[*self.model.notes, *self.notes],

@@ -2,14 +2,38 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import pandas as pd
 
 from recapture.results import _text
 from recapture.results._fit import Fit
+from recapture.results._posterior import Posterior
 from recapture.results._subject import per_unit
 
-CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
+CRITERIA = {
+    "aicc": "AICc",
+    "aic": "AIC",
+    "bic": "BIC",
+    "qaicc": "QAICc",
+    "qaic": "QAIC",
+    "qbic": "QBIC",
+    "waic": "WAIC",
+    "loo": "LOO",
+}
+AVERAGE_NOTES = {
+    "partial": "Some models cannot estimate these, so their average rests on the others",
+    "boundary": "Some models have these at a boundary, where they have no standard error, so that "
+    "of the average is too small",
+}
+
+
+class _Average(Protocol):
+    def table(self, *, derived: bool) -> pd.DataFrame: ...
+
+    def predict(self, newdata: Any) -> pd.DataFrame: ...
+
+    def derive(self, functions: Any, scale: str) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,32 +44,73 @@ class Selection:
         table: One row a model, best first. `delta` and `weight` are by the criterion. A model
             that failed comes last, with the reason in `note`.
         fits: The fits by their names in the table, best first.
-        criterion: What they are ranked by.
+        posteriors: Likewise, for the models that were sampled.
+        criterion: The column that they are ranked by.
+        c_hat: The overdispersion that the ranking and the fits allow for.
         notes: Every doubt about the ranking.
     """
 
     table: pd.DataFrame
     fits: Mapping[str, Fit]
+    posteriors: Mapping[str, Posterior]
     criterion: str
+    c_hat: float
     notes: tuple[str, ...]
+    _average: _Average
 
     @property
     def best(self) -> Fit:
         return next(iter(self.fits.values()))
 
+    def average(self, newdata: Any = None) -> pd.DataFrame:
+        """The real parameters, averaged over the models by their weights.
+
+        The table is in the form of a fit's `real`, with a row wherever any model has one. Its `se`
+        is unconditional: it includes the spread between the models. A model that cannot estimate a
+        row is left out of it, and `model_weight` is the weight of those that remain. Under WAIC or
+        LOO, posterior means are averaged.
+
+        Args:
+            newdata: As for `Fit.predict`, to average predictions.
+        """
+        return (
+            self._average.table(derived=False)
+            if newdata is None
+            else self._average.predict(newdata)
+        )
+
+    predict = average
+
+    @property
+    def derived(self) -> pd.DataFrame:
+        """The derived parameters, such as abundance, averaged in the same way."""
+        return self._average.table(derived=True)
+
+    def derive(self, function: Any, *, scale: str = "plain") -> pd.DataFrame:
+        """As `Fit.derive`: the function's value under each model, averaged in the same way."""
+        return self._average.derive(function, scale)
+
     def summary(self) -> _text.Summary:
         best = self.best
         return _text.summary(
             f"{type(best.model).__name__} models\n{best.model.data!r}",
-            self._ranking(f"Ranked by {CRITERIA[self.criterion]}"),
+            self._ranking(f"Ranked by {self._by}"),
             _text.estimates(best.real, f"The best model, {best.model.name}{per_unit(best.model)}"),
+            _text.estimates(best.derived, "Derived from them"),
             notes=[*self.notes, *best.model.notes, *best.notes],
         )
 
+    @property
+    def _by(self) -> str:
+        return CRITERIA[self.criterion] + self.best._adjusted
+
     def _ranking(self, title: str) -> str:
-        columns = ["model", "n_params", "neg2loglik", self.criterion, "delta", "weight", "note"]
+        scores = [self.criterion]
+        if self.posteriors:
+            scores = list(dict.fromkeys(["aicc", "waic", "loo", "p_loo", self.criterion]))
+        columns = ["model", "n_params", "neg2loglik", *scores, "delta", "weight", "note"]
         table = self.table[columns].assign(note=self.table["note"].str.partition(":")[0])
-        decimals = {"neg2loglik": 2, self.criterion: 2, "delta": 2, "weight": 3}
+        decimals = dict.fromkeys(["neg2loglik", *scores, "delta"], 2) | {"weight": 3}
         return _text.table(table, decimals, title)
 
     def __repr__(self) -> str:

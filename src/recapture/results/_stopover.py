@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from recapture._types import Floats
 from recapture.data._histories import Histories
 from recapture.results import _text
 from recapture.results._fit import Fit
-from recapture.results._selection import CRITERIA, Selection
+from recapture.results._posterior import Posterior
+from recapture.results._selection import Selection
 
+SAMPLERS = ("gibbs", "emcee")
 BY_OCCASION = ("before", "after", "total")
 QUANTITIES = {
     "before": "time already spent, by the animals present",
@@ -30,11 +34,16 @@ class Stopover:
             `total`, each with `_se`, `_lower` and `_upper`.
         overall: `before`, `after`, `total`, `per_arrival` and `minimum`, by group if there are any.
             In both tables `status` is `ok`, `extrapolated` (longer than the study), `infinite`
-            or `not estimable`.
-        survival: The CJS fit behind `after`.
-        seniority: The seniority fit behind `before`.
+            or `not estimable`. From a posterior, an estimate is its median, and `se` is half of
+            its central 68%: the mean and variance of a stay can be infinite.
+        method: How they were estimated.
+        survival: The CJS fit behind `after`; of an average, the best one.
+        seniority: The seniority fit behind `before`. For the joint model both are its one fit.
         survival_models: The ranking that the first was chosen from.
         seniority_models: And the second.
+        weights: The models that were used, with their weights in an average.
+        posterior: That of the best joint model, if it was sampled; otherwise None.
+        joint: With a posterior, the maximum-likelihood result of the same model; otherwise None.
         alternative: If a stay is longer than the study, the result of the best models whose stays
             are not; otherwise None.
         data: The histories, without any empty occasions at either end.
@@ -48,10 +57,14 @@ class Stopover:
 
     table: pd.DataFrame
     overall: pd.DataFrame
+    method: str
     survival: Fit
     seniority: Fit
     survival_models: Selection
     seniority_models: Selection
+    weights: pd.DataFrame
+    posterior: Posterior | None
+    joint: Stopover | None
     alternative: Stopover | None
     data: Histories
     tail: str
@@ -61,9 +74,16 @@ class Stopover:
     seed: int
     notes: tuple[str, ...]
     _alarm: str  # the note that must be read before any number, if there is one
+    _replicates: Floats  # of `overall`: (replicate or draw, group, quantity)
+    _call: dict[str, Any]  # the arguments that repeat the run
 
     @property
     def name(self) -> str:
+        joint, n = self.survival is self.seniority, len(self.weights)
+        if n > 1:
+            return f"the average of {n} {'Pradel' if joint else 'pairs of'} models"
+        if joint:
+            return f"Pradel {self.survival.model.name}"
         return f"{self.survival.model.name} with {self.seniority.model.name}"
 
     @property
@@ -76,24 +96,34 @@ class Stopover:
         return bool(self.table["status"].isin(["extrapolated", "infinite"]).any())
 
     def summary(self) -> _text.Summary:
-        ranked = f"ranked by {CRITERIA[self.survival_models.criterion]}"
+        ranked = f"ranked by {self.survival_models._by}"
+        rankings = {"Survival": self.survival_models, "Seniority": self.seniority_models}
+        rankings = {"Joint": self.survival_models} if self.survival is self.seniority else rankings
+        intervals = self._intervals()
         notes, other = [note for note in self.notes if note != self._alarm], self.alternative
         if other:
             notes += [f"For the alternative: {n}" for n in other.notes if n not in self.notes]
         return _text.summary(
-            f"Stopover duration\n{self.data!r}\n{self._intervals().capitalize()}",
+            f"Stopover duration\n{self.data!r}\n{intervals[0].upper()}{intervals[1:]}",
             repr(self),
             self._by_occasion(),
             other._by_occasion() if other else "",
-            self.survival_models._ranking(f"Survival models, {ranked}"),
-            self.seniority_models._ranking(f"Seniority models, {ranked}"),
+            self.joint._overall("The same by maximum likelihood") if self.joint else "",
+            *(models._ranking(f"{name} models, {ranked}") for name, models in rankings.items()),
+            _text.table(self.posterior.priors, {}, "Priors") if self.posterior else "",
             notes=[*self.data.notes, *notes],
         )
 
     def _intervals(self) -> str:
+        if self.posterior:
+            draws = f"{len(self._replicates):,} draws by {self.method} (seed {self.seed})"
+            return f"posterior medians and central 95% intervals, from {draws}"
         if not self.bootstrap:
             return "no bootstrap, and so no intervals"
-        return f"95% percentiles of {self.bootstrap:,} bootstrap replicates (seed {self.seed})"
+        return (
+            f"95% percentiles of {self.bootstrap:,} bootstrap replicates (seed {self.seed})"
+            + self.survival._adjusted
+        )
 
     def _overall(self, title: str) -> str:
         table = _flagged(self.overall.reset_index())

@@ -1,11 +1,13 @@
 """What a result needs to know of its model."""
 
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from recapture.data._histories import Histories
 
 
 class Subject(Protocol):
+    _RATES: ClassVar[str]  # what is per unit of time, with its verb
+
     @property
     def name(self) -> str: ...
 
@@ -29,4 +31,4 @@ def per_unit(model: Subject) -> str:
     if (data.intervals == 1).all():
         return ""
     unit = "unit of time" if data.unit == "occasion" else data.unit
-    return f" (survival and seniority are per {unit})"
+    return f" ({model._RATES} per {unit})"

@@ -23,8 +23,8 @@ class Summary(str):
 
 
 def summary(*sections: str, notes: Iterable[str] = ()) -> Summary:
-    bullets = "\n".join(paragraph(note, "- ") for note in notes)
-    parts = [*sections, f"Notes\n{bullets}" if bullets else ""]
+    listing = bullets(notes)
+    parts = [*sections, f"Notes\n{listing}" if listing else ""]
     return Summary("\n\n".join(part for part in parts if part))
 
 
@@ -36,7 +36,17 @@ def paragraph(text: str, bullet: str = "") -> str:
 
 def key_names(table: pd.DataFrame) -> list[str]:
     """The columns that say which parameter a row is."""
-    return list(table.columns[: min(table.columns.get_loc(n) for n in _VALUES if n in table)])
+    ends = [table.columns.get_loc(name) for name in _VALUES if name in table]
+    return list(table.columns[: min(ends, default=None)])
+
+
+def stacked(real: pd.DataFrame, derived: pd.DataFrame) -> pd.DataFrame:
+    """The real parameters and then the derived ones, with all keys before the values."""
+    if derived.empty:
+        return real
+    keys = list(dict.fromkeys([*key_names(real), *key_names(derived)]))
+    both = pd.concat([real, derived], ignore_index=True)
+    return both[[*keys, *(name for name in both if name not in keys)]]
 
 
 def shown(value: Any, decimals: int | None = None) -> str:
@@ -73,7 +83,7 @@ def table(frame: pd.DataFrame, decimals: Mapping[str, int], title: str = "") -> 
 def estimates(frame: pd.DataFrame, title: str) -> str:
     """A table of real parameters or coefficients."""
     decimals = dict.fromkeys(["estimate", "se", "mean", "sd", "median", "lower", "upper"], 4)
-    return table(frame, decimals | {"ess": 0, "r_hat": 3}, title)
+    return table(frame, decimals | {"ess": 0, "r_hat": 3, "model_weight": 3, "p_value": 4}, title)
 
 
 def row_labels(keys: pd.DataFrame) -> list[str]:
@@ -90,6 +100,14 @@ def status_notes(real: pd.DataFrame, says: Mapping[str, str]) -> list[str]:
     """For each status in `says` that occurs: its text, and the rows that have it."""
     rows = {status: real.loc[real["status"] == status, key_names(real)] for status in says}
     return [f"{says[s]}: {listed(row_labels(keys))}." for s, keys in rows.items() if len(keys)]
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.{4 if p_value < 0.001 else 3}f}"
+
+
+def bullets(texts: Iterable[str]) -> str:
+    return "\n".join(paragraph(text, "- ") for text in texts)
 
 
 def with_interval(numbers: Iterable[float], decimals: int) -> str:

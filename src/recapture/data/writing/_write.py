@@ -38,6 +38,12 @@ def write(data: Histories, path: Any, format: str | None, marks: bool) -> None:
     warn(notes, DataWarning)
 
 
+def as_text(data: Histories) -> str:
+    """The lines of a CSV file, to be shown."""
+    warn(_not_in_a_table(data), DataWarning)
+    return as_delimited(data.to_frame(), ",").decode("utf-8-sig").replace("\r\n", "\n")
+
+
 def _with_marks(data: Histories) -> Histories:
     index = data._covariates.index
     if index.name in ("line", "row") and index.dtype.kind == "i":

@@ -1,0 +1,102 @@
+"""The rows that answer to each other in several models of the same data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arrays import distinct
+from recapture._errors import ModelError
+from recapture._types import Ints
+from recapture.data._histories import Histories
+from recapture.design._grid import Grid
+from recapture.design._rows import joined
+from recapture.inference._likelihood import Likelihood
+
+
+class Alignment:
+    """The coarsest rows within which every model has one value, found through their PIMs.
+
+    Attributes:
+        keys: The real parameters of any model, and then those that all of them derive.
+        rows: (model, row): the place of each among that model's quantities.
+        n_real: How many rows are of the first kind.
+    """
+
+    def __init__(self, likelihoods: Sequence[Likelihood]) -> None:
+        grid, group_of = _finest([likelihood.design.plan.grid for likelihood in likelihoods])
+        group, cohort, step, td = grid.points
+        pims = [
+            {**x.design.plan.pims}
+            | {name: pim + len(x.design.keys) for name, pim in x.derived.pims.items()}
+            for x in likelihoods
+        ]
+        real = {p.name: p for x in likelihoods for p in x.design.plan.grid.timeline.parameters}
+        keys, tables, rows = [x.keys for x in likelihoods], [], []
+        for name in dict.fromkeys([*real, *pims[0]]):
+            own = [
+                pim[name][mine[group], cohort % pim[name].shape[1], step, td % pim[name].shape[3]]
+                for pim, mine in zip(pims, group_of, strict=True)
+            ]
+            table, _, point = joined(keys, own, _described(grid, real.get(name)))
+            table.insert(0, "parameter", keys[0]["parameter"][own[0][0]])
+            tables.append(table)
+            rows.append(np.array(own)[:, point])
+        self.keys, self.rows = pd.concat(tables, ignore_index=True), np.hstack(rows)
+        order = dict.fromkeys(["parameter", *grid.groups, *self.keys])
+        self.keys = self.keys[[name for name in order if name in self.keys]]
+        self.n_real = sum(map(len, tables[: len(real)]))
+
+
+def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
+    """A grid with the axes and groups of all, and each one's own number for its groups."""
+    first = grids[0]
+    data = first.scope.data
+    names = list(dict.fromkeys(name for grid in grids for name in grid.groups))
+    if all(_same_rows(grid.scope.data, data) for grid in grids):
+        groups = np.array([grid.group for grid in grids])
+        groups = groups[:, (groups >= 0).all(axis=0)]
+        groups = groups[:, distinct(groups, groups.shape[1])[1]]
+    elif len({grid.groups.to_json() for grid in grids if len(grid.groups) > 1}) <= 1:
+        most = max(len(grid.groups) for grid in grids)
+        groups = np.array([np.arange(most) % len(grid.groups) for grid in grids])
+    else:
+        raise ModelError(
+            "These models have different groups, and data whose rows are in different orders, so "
+            "their groups cannot be matched. Read the data once, and fit all models to that."
+        )
+    parts = [
+        grid.groups.iloc[own].reset_index(drop=True)
+        for grid, own in zip(grids, groups, strict=True)
+    ]
+    table = pd.concat(parts, axis="columns")
+    table = table.loc[:, ~table.columns.duplicated()][names]
+    order = np.argsort(distinct((table[name] for name in names), len(table))[0], kind="stable")
+    grid = Grid(
+        first.scope,
+        first.timeline,
+        (first.group, table.iloc[order].reset_index(drop=True)),
+        by_cohort=any(grid.shape[1] > 1 for grid in grids),
+        by_td=any(grid.shape[3] > 1 for grid in grids),
+    )
+    return grid, list(groups[:, order])
+
+
+def _same_rows(one: Histories, other: Histories) -> bool:
+    return one is other or (
+        np.array_equal(one._codes, other._codes) and np.array_equal(one._freq, other._freq)
+    )
+
+
+def _described(grid: Grid, parameter: Any) -> pd.DataFrame:
+    """Each point in full. A derived quantity has its own occasions among its keys."""
+    group, cohort, step, td = grid.points
+    numbers, table = grid.scope.data._numbers, grid.groups.iloc[group].reset_index(drop=True)
+    if grid.shape[3] > 1:
+        table["td"] = td
+    if grid.shape[1] > 1:
+        table["cohort"] = numbers[grid.timeline.order[cohort]]
+    if parameter and parameter.kind != "number":
+        table["occasion"] = numbers[parameter.occasion[step]]
+    return table

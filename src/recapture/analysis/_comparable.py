@@ -1,0 +1,60 @@
+"""Whether the likelihoods of some models can be compared at all."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from recapture._arguments import listed
+from recapture._errors import ModelError
+from recapture.data._assemble import with_groups
+from recapture.results._fit import Fit, checked_c_hat
+
+
+def refuse_incomparable(models: Sequence[Any], what: str) -> None:
+    """`what` names the values that would be compared."""
+    first = models[0]
+    for model in models[1:]:
+        pair, likelihoods = f"{first!r} and {model!r}", (first._likelihood, model._likelihood)
+        if type(model) is not type(first):
+            raise ModelError(
+                f"{pair} are likelihoods of different things, so their {what} cannot be compared: "
+                f"the first is of {likelihoods[0].describes}, the second of "
+                f"{likelihoods[1].describes}. Compare each kind by itself."
+            )
+        if not model.data._same_as(first.data):
+            raise ModelError(
+                f"{pair} have different data, so their {what} cannot be compared. Fit all models "
+                "to the same histories."
+            )
+        if likelihoods[0].constants() != likelihoods[1].constants():
+            raise ModelError(
+                f"{pair} split the animals into different groups, which changes this likelihood "
+                f"even where the parameters are equal, so their {what} cannot be compared. Declare "
+                f"the groups when you read the data: groups={_groups_of([first, model])!r}."
+            )
+
+
+def on_common_groups(models: Sequence[Any]) -> list[Any]:
+    """Models of one data set, with all their groups declared if that changes a likelihood."""
+    if all(model._likelihood.constants() == models[0]._likelihood.constants() for model in models):
+        return list(models)
+    data = with_groups(models[0].data, _groups_of(models))
+    return [model._on(data) for model in models]
+
+
+def _groups_of(models: Sequence[Any]) -> list[str]:
+    """The columns that make groups in any of them."""
+    grids = (model._likelihood.design.plan.grid for model in models)
+    return list(dict.fromkeys(name for grid in grids for name in grid.groups))
+
+
+def common_c_hat(items: Sequence[Any], given: Any) -> float:
+    """The one that is given, or else the one that all fits among the items have."""
+    if given is not None:
+        return checked_c_hat(given)
+    values = sorted({item.c_hat for item in items if isinstance(item, Fit)})
+    if len(values) > 1:
+        raise ModelError(
+            f"The fits have different c-hats ({listed(f'{c:.4g}' for c in values)}). Give one "
+            "c_hat for all, from the most general model."
+        )
+    return values[0] if values else 1.0

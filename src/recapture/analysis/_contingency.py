@@ -1,0 +1,98 @@
+"""The tables of tests 2 and 3 (Pradel et al. 2005), pooled and tested as U-CARE does."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recapture._arrays import distinct
+from recapture._types import Bools, Floats, Ints
+
+_LEAST_EXPECTED = 2
+
+
+class Tables(NamedTuple):
+    """The animals of one occasion, by stratum, by kind, and by their next capture.
+
+    The columns are the later occasions that were sampled in the stratum, and others with no count.
+    """
+
+    occasion: int  # from 0
+    example: Ints  # (stratum,): an animal in it
+    released: Floats  # (stratum, old or new, later occasion and then never)
+    known: Floats  # (stratum, missed or caught, later occasion): seen before or now, and again
+
+
+def tables(
+    caught: Bools, lost: Bools, weights: Floats | Ints, group: Ints, dots: Bools | None = None
+) -> Iterator[Tables]:
+    """From the last occasion but one back to the second.
+
+    Animals are compared only with those of their group that have the same `dots` from then on.
+    """
+    n, n_occasions = caught.shape
+    first, following = caught.argmax(axis=1), np.full(n, n_occasions)
+    stratum, example = distinct([group], n)
+    for i in range(n_occasions - 1, 0, -1):
+        if dots is not None and dots[:, i].any():
+            stratum, example = distinct([stratum, dots[:, i]], n)
+        if i < n_occasions - 1:
+            now, again, width = caught[:, i], following < n_occasions, n_occasions - i
+            counts: list[Any] = []
+            for chosen, kind in ((now & (again | ~lost), first == i), ((first <= i) & again, now)):
+                cell = (2 * stratum + kind) * width + following - i - 1
+                total = np.bincount(cell[chosen], weights[chosen], 2 * len(example) * width)
+                counts.append(total.reshape(-1, 2, width))
+            yield Tables(i, example, counts[0], counts[1][..., :-1])
+        following[caught[:, i]] = i
+
+
+def split(table: Floats, at: int) -> Floats:
+    """Two columns: those before `at`, and the others."""
+    return np.stack([table[..., :at].sum(axis=-1), table[..., at:].sum(axis=-1)], axis=-1)
+
+
+def excess(table: Floats) -> Floats:
+    """Observed less expected, in the first cell."""
+    total = np.maximum(table.sum(axis=(-2, -1)), 1)
+    return table[..., 0, 0] - table[..., 0, :].sum(axis=-1) * table[..., 0].sum(axis=-1) / total
+
+
+def pooled(table: Floats) -> Floats:
+    """Merge columns from the lighter end, until all expected counts suffice or two are left."""
+    columns, smaller_row, total = deque(table.T.tolist()), table.sum(axis=1).min(), table.sum()
+    while len(columns) > 2 and min(map(sum, columns)) * smaller_row < _LEAST_EXPECTED * max(
+        total, 1
+    ):
+        top, bottom = columns.pop()
+        columns[-1] = [columns[-1][0] + top, columns[-1][1] + bottom]
+        if sum(columns[0]) < sum(columns[-1]):
+            columns.reverse()
+    return np.array(columns).T
+
+
+def homogeneity(table: Floats) -> tuple[float, int, str]:
+    """Chi-square, its degrees of freedom, and the method, for a table of two rows.
+
+    A sparse table, which must have two columns, gets the chi-square that has Fisher's exact p.
+    """
+    from scipy.stats import chi2, hypergeom
+
+    table = table[:, table.any(axis=0)]
+    rows, columns = table.sum(axis=1), table.sum(axis=0)
+    if len(columns) < 2 or not rows.all():
+        return 0.0, 0, "none"
+    expected = np.outer(rows, columns) / rows.sum()
+    if expected.min() >= _LEAST_EXPECTED:
+        return float(((table - expected) ** 2 / expected).sum()), len(columns) - 1, "chi-square"
+    i, j = rows.argmin(), columns.argmin()
+    chances = hypergeom.pmf(
+        np.arange(min(rows[i], columns[j]) + 1), rows.sum(), rows[i], columns[j]
+    )
+    as_rare = chances <= chances[int(table[i, j])] * (1 + 1e-7)
+    return (
+        0.0 if as_rare.all() else float(chi2.isf(max(chances[as_rare].sum(), 1e-300), 1)),
+        1,
+        "Fisher",
+    )

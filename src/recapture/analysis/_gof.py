@@ -1,0 +1,142 @@
+"""Goodness of fit of the time-dependent Cormack-Jolly-Seber model."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr
+
+from recapture._arguments import as_list, listed, one_of
+from recapture._arrays import distinct
+from recapture._errors import DataError, EstimationWarning, warn
+from recapture._types import Ints
+from recapture.analysis._contingency import excess, homogeneity, pooled, split, tables
+from recapture.analysis._gof_findings import findings
+from recapture.data._histories import Histories
+from recapture.data._symbols import DOT
+from recapture.design._expression import quoted
+from recapture.design._grid import missing
+from recapture.models._followed import refuse_states
+from recapture.models._model import scope_of
+from recapture.results._gof import TESTS, GoodnessOfFit
+
+_SIGNED = ("3.SR", "2.CT")
+_OWN_COLUMNS = ("test", "chi2", "df", "p_value", "z", "z_p_value")
+
+
+def gof(
+    data: Histories, *, by: str | Sequence[str] | None = None, ignore_states: bool = False
+) -> GoodnessOfFit:
+    """Test the model phi(time) p(time) within each group, as U-CARE does.
+
+    The tests ask whether all marked animals present have the same future, whatever their past.
+    They need no fit, and serve Pradel and POPAN too, whose recaptures follow the same model.
+
+    Args:
+        data: The histories.
+        by: The columns that make the groups. By default those declared to `read`, and otherwise
+            none. An empty list pools all animals.
+        ignore_states: Count a capture in any state as a capture, and test nothing of movement.
+    """
+    if not isinstance(data, Histories) and hasattr(data, "model"):
+        raise DataError(
+            "gof tests the data: give it fit.model.data. For a fit, use overdispersion."
+        )
+    scope = scope_of(data, None)
+    if not ignore_states:
+        refuse_states(
+            data, "These tests take one. To count every capture alike, use ignore_states."
+        )
+    if data.n_occasions < 3:
+        raise DataError(
+            f"The tests need at least 3 occasions, and the data have {data.n_occasions}."
+        )
+    declared = [*([] if data._groups is None else data._groups), *as_list(data._seasons)]
+    names = [
+        one_of(n, data._covariates, "column") for n in (declared if by is None else as_list(by))
+    ]
+    group, groups = data._split(names := list(dict.fromkeys(names)))
+    for name in names:
+        if (blank := data._covariates[name].isna()).any():
+            raise missing(scope, name, int(blank.argmax()))
+    groups.columns = ["data." + n if n in _OWN_COLUMNS else scope.column(n).key for n in names]
+
+    columns = ["test", "_group", "occasion", "chi2", "df", "z", "method"]
+    parts = pd.DataFrame(_components(data, group), columns=columns).astype({"_group": int})
+    parts["test"] = pd.Categorical(parts["test"], list(TESTS))
+    parts = parts.sort_values(columns[:3], ignore_index=True).astype({"test": str})
+    parts.insert(5, "p_value", _p_values(parts))
+    table = _totals(parts)
+    if not table.loc["total", "df"]:
+        raise DataError(
+            "There are too few recaptures to test the fit: no table has both of its rows and two "
+            "columns filled. Pool the groups or the occasions."
+        )
+    by_group = pd.concat(
+        _totals(parts[parts["_group"] == g]).reset_index().assign(_group=g) for g in groups.index
+    )
+
+    def labelled(rows: pd.DataFrame) -> pd.DataFrame:
+        keys = groups.iloc[rows["_group"]].reset_index(drop=True)
+        return pd.concat([keys, rows.drop(columns="_group").reset_index(drop=True)], axis="columns")
+
+    notes, doubts = [], []
+    if by is None and (
+        unused := [n for n in data._covariates if data._is_factor(n) and n not in names]
+    ):
+        notes.append(f"The tests pool over {listed(unused)}. To test within groups, give by.")
+    if (sparse := (parts["method"] == "Fisher").sum()) > (parts["df"] > 0).sum() / 2:
+        doubts.append(
+            f"{sparse} of {(parts['df'] > 0).sum()} tables are so sparse that Fisher's exact test "
+            "was used. The tests then have little power, and their c-hat is too low."
+        )
+    warn(doubts, EstimationWarning)
+    return GoodnessOfFit(
+        table=table,
+        groups=labelled(by_group),
+        components=labelled(parts),
+        findings=tuple(findings(table, list(map(quoted, groups.columns)))),
+        data=data,
+        notes=(*notes, *doubts),
+    )
+
+
+def _components(data: Histories, group: Ints) -> Iterator[tuple[Any, ...]]:
+    kind, rows = distinct([group, data._history], len(group))
+    weights, dots = np.bincount(kind, data._weights), data._codes[rows] == DOT
+    for i, example, released, known in tables(
+        data._caught[rows], data._freq[rows] < 0, weights, group[rows], dots
+    ):
+        for animal, fates, futures in zip(example, released, known, strict=True):
+            later = ~dots[animal, i + 1 :]
+            futures = futures[:, later]
+            wanted = {
+                "3.SR": (1, split(fates, -1)),
+                "3.SM": (1, fates[:, :-1][:, later]),
+                "2.CT": (2, split(futures, 1)),
+                "2.CL": (3, futures[:, 1:]),
+            }
+            for test, (needed, table) in wanted.items():
+                if later.sum() >= needed and not dots[animal, i]:
+                    statistic, df, method = homogeneity(pooled(table))
+                    z = np.sign(excess(table)) * statistic**0.5 + 0.0 if test in _SIGNED else np.nan
+                    yield test, group[rows[animal]], data._numbers[i], statistic, df, z, method
+
+
+def _p_values(rows: pd.DataFrame) -> Any:
+    return np.where(rows["df"] > 0, chdtrc(np.maximum(rows["df"], 1), rows["chi2"]), np.nan)
+
+
+def _totals(parts: pd.DataFrame) -> pd.DataFrame:
+    """A signed total counts the components that could not be tested too, as R2ucare's does."""
+    by_test = parts.groupby("test")
+    table = by_test[["chi2", "df"]].sum().reindex(list(TESTS), fill_value=0)
+    table.loc["total"] = table.sum()
+    table = table.astype({"chi2": float, "df": int})
+    table["p_value"] = _p_values(table)
+    table["z"] = (by_test["z"].sum(min_count=1) / np.sqrt(by_test.size())).astype(float)
+    table["z"] = table["z"].where(table["df"] > 0)
+    one_sided = table.index == "3.SR"
+    table["z_p_value"] = np.where(one_sided, ndtr(-table["z"]), 2 * ndtr(-table["z"].abs()))
+    return table

@@ -1,0 +1,85 @@
+"""Posterior predictive checks (Gelman, Meng and Stern 1996)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import whole_number
+from recapture._errors import ModelError
+from recapture._types import Floats
+from recapture.analysis._contingency import excess, split, tables
+from recapture.analysis._discrepancy import counts_of
+from recapture.inference._draws import draws_of
+from recapture.inference._likelihood import Likelihood
+from recapture.inference._parallel import settled_seed
+from recapture.inference._studies import Sample, Studies
+from recapture.results._posterior import Posterior
+from recapture.results._predictive import CHECKS, PredictiveCheck
+
+
+def predictive_check(
+    posterior: Posterior, n: int = 1000, *, seed: int | None = None, jobs: int | None = None
+) -> PredictiveCheck:
+    """Simulate a study from each of `n` draws, and see how often it looks worse than the data.
+
+    Args:
+        posterior: What `sample` found.
+        n: How many draws to use, spread evenly over the chains.
+        seed: The same seed gives the same numbers, on any number of cores.
+        jobs: How many cores to use; by default all.
+    """
+    if not isinstance(posterior, Posterior):
+        raise ModelError(
+            f"predictive_check takes a posterior, not {type(posterior).__name__}. For a fit, use "
+            "overdispersion."
+        )
+    n, seed = whole_number(n, "The number of replicates", 2), settled_seed(seed)
+    likelihood, params = draws_of(posterior).likelihood, draws_of(posterior).some(n)
+    studies = Studies(likelihood)
+    data = studies.observed()
+
+    def discrepancies(sample: Sample, some: Floats) -> Floats:
+        overall = [counts.freeman_tukey for counts in counts_of(likelihood, sample, some)]
+        signs = np.broadcast_to(_signs(likelihood, sample), (len(some), 2))
+        return np.column_stack([overall, signs])
+
+    def analyse(sample: Sample, which: slice) -> Sequence[Any]:
+        return discrepancies(data, params[which]), discrepancies(sample, params[which])
+
+    observed, replicated = studies.run(analyse, params, 1.0, seed, jobs, "Predictive check")
+    tied = np.isclose(replicated, observed, rtol=0, atol=1e-9)
+    table = pd.DataFrame(
+        {
+            "observed": observed.mean(axis=0),
+            "replicated": replicated.mean(axis=0),
+            "p_value": np.where(tied, 0.5, replicated > observed).mean(axis=0),
+        },
+        pd.Index(list(CHECKS), name="check"),
+    )
+    notes = [
+        "With an individual covariate each animal is a cohort of its own, so the Freeman-Tukey "
+        "check has little power."
+    ] * bool(likelihood.design.slots.any())
+    return PredictiveCheck(
+        posterior=posterior,
+        table=table,
+        observed=pd.DataFrame(observed, columns=list(CHECKS)),
+        replicated=pd.DataFrame(replicated, columns=list(CHECKS)),
+        n=n,
+        seed=seed,
+        notes=(*notes, *posterior.notes[-1:] * (not posterior.converged)),
+    )
+
+
+def _signs(likelihood: Likelihood, sample: Sample) -> Floats:
+    """For each study, the excess of animals that tests 3.SR and 2.CT find within its groups."""
+    entries = sample.weights.tocoo()
+    animals, group = sample.animals.take(entries.col), likelihood.design.plan.grid.group
+    stratum = entries.row.astype(np.int64) * (group.max() + 1) + group[animals.row]
+    result = np.zeros((entries.shape[0], 2))
+    for _, example, released, known in tables(animals.caught, animals.lost, entries.data, stratum):
+        found = np.column_stack([excess(split(released, -1)), -excess(split(known, 1))])
+        np.add.at(result, entries.row[example], found)
+    return result

@@ -1,0 +1,119 @@
+"""Whether groups differ in their stays."""
+
+import warnings
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from recapture._arguments import as_list, listed, one_of
+from recapture._errors import EstimationError, ModelError, RecaptureWarning
+from recapture._types import Floats
+from recapture.analysis._stopover import stopover
+from recapture.design._expression import quoted
+from recapture.results._hypothesis import HypothesisTest
+from recapture.results._intervals import percentile_summary, posterior_summary
+from recapture.results._stopover import QUANTITIES, Stopover
+from recapture.results._text import shown
+
+
+def contrast_stays(stay: Stopover, quantity: str) -> HypothesisTest:
+    """The groups of a replicate are fitted together, so differences keep any covariance."""
+    column = list(QUANTITIES).index(one_of(quantity, QUANTITIES, "stay"))
+    by = list(stay.overall.index.names[:-1])
+    if len(stay.overall) < 2 * len(QUANTITIES):
+        raise ModelError("This stopover has one group. Give it by, the column that makes groups.")
+    if not len(stay._replicates) or (stay.posterior and quantity == "minimum"):
+        raise ModelError(f"A test of {quantity} needs bootstrap replicates, and there are none.")
+    notes = []
+    if (refitted := _with_groups(stay, by)) is not stay:
+        stay = refitted
+        notes.append(
+            f"The chosen models do not let both phi and gamma depend on {listed(by)}, so the test "
+            f"is from {stay.name}."
+        )
+    rows = stay.overall.iloc[column :: len(QUANTITIES)]
+    names = [", ".join(map(shown, key[:-1])) for key in rows.index]
+    if (unusable := ~np.isfinite(rows["estimate"].to_numpy())).any():
+        first = int(unusable.argmax())
+        raise EstimationError(
+            f"{quantity} is {rows['status'].iloc[first]} for {names[first]}, so the groups cannot "
+            "be compared. Use simpler models."
+        )
+    notes += [stay._alarm] * bool(stay._alarm)
+    estimates, draws = rows["estimate"].to_numpy(), stay._replicates[..., column]
+    base, other = np.array(list(combinations(range(len(rows)), 2))).T
+    with np.errstate(invalid="ignore"):
+        gaps = draws[:, other] - draws[:, base]
+    if lost := int(np.isnan(gaps).any(axis=1).sum()):
+        notes.append(
+            f"{lost:,} replicates have no value for some difference, and are left out of it."
+        )
+    spread = (
+        posterior_summary(gaps)
+        if stay.posterior
+        else {"estimate": estimates[other] - estimates[base]} | percentile_summary(gaps)
+    )
+    beyond = np.minimum((gaps <= 0).sum(axis=0), (gaps >= 0).sum(axis=0))
+    table = pd.DataFrame(
+        {
+            "parameter": quantity,
+            "contrast": [f"{names[b]} - {names[a]}" for a, b in zip(base, other, strict=True)],
+            **spread,
+            "p_value": np.minimum(2 * (1 + beyond) / (1 + (~np.isnan(gaps)).sum(axis=0)), 1.0),
+        }
+    )
+    if stay.posterior:
+        notes.append("A p_value here is twice the posterior probability of the other sign.")
+    two = len(rows) == 2
+    statistic = float(table["estimate"][0]) if two else _wald(estimates, draws)
+    return HypothesisTest(
+        name=f"Test that the stay `{quantity}`, in {stay.unit}s, does not differ by {listed(by)}: "
+        f"{stay._intervals()}",
+        statistic=statistic,
+        df=len(rows) - 1,
+        p_value=float(table["p_value"][0] if two else chdtrc(len(rows) - 1, statistic)),
+        table=table,
+        notes=tuple(notes),
+        _symbol="difference" if two else "chi-square",
+    )
+
+
+def _wald(estimates: Floats, draws: Floats) -> float:
+    """On the logarithms, whose covariance is from the replicates in which all are finite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gaps, spread = np.diff(np.log(estimates)), np.diff(np.log(draws), axis=1)
+    spread = spread[np.isfinite(spread).all(axis=1)]
+    if len(spread) <= len(estimates) or not np.isfinite(gaps).all():
+        raise EstimationError("Too few replicates have a finite stay above 0 in every group.")
+    return float(gaps @ np.linalg.pinv(np.cov(spread.T)) @ gaps)
+
+
+def _with_groups(stay: Stopover, by: list[str]) -> Stopover:
+    """The same stopover, with the groups in phi and gamma. Left to AICc, a group would be kept
+    only where it happened to differ."""
+    term = " * ".join(map(quoted, by))
+    sets = (stay.survival_models, stay.seniority_models)
+    fits = (
+        [fit for one in sets for fit in one.fits.values()]
+        if len(stay.weights) > 1
+        else [stay.survival, stay.seniority]
+    )
+    formulas: dict[str, Any] = {}
+    changed = False
+    for fit in fits:
+        model: Any = fit.model
+        for name, text in model._formulas.items():
+            rows = fit.real[fit.real["parameter"] == name]
+            if name in ("phi", "gamma") and not all(
+                k in rows and rows[k].notna().any() for k in by
+            ):
+                constant = text.replace(" ", "") in ("~1", "~.", "1", ".")
+                text, changed = f"~ {term}" if constant else f"{text} + {term}", True
+            formulas[name] = [*as_list(formulas.get(name)), text]
+    if not changed:
+        return stay
+    with warnings.catch_warnings(action="ignore", category=RecaptureWarning):
+        return stopover(**(stay._call | formulas))

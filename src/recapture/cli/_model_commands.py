@@ -1,0 +1,171 @@
+"""The commands that fit, rank, test and compare models."""
+
+from typing import Annotated, Any
+
+import typer
+
+import recapture as rc
+from recapture.cli import _syntax
+from recapture.cli._console import Titled, running, show
+from recapture.cli._data_options import Data
+from recapture.cli._options import (
+    CHat,
+    Derive,
+    Design,
+    Jobs,
+    Json,
+    Predict,
+    Priors,
+    Profile,
+    Replicates,
+    Sampling,
+    Seed,
+    Starts,
+)
+
+
+def _asked(
+    result: Any, data: "rc.Histories", predict: Predict, derive: Derive, how: str
+) -> dict[str, Any]:
+    """The tables that --predict and --derive ask for."""
+    more = {}
+    if predict:
+        more["predictions"] = Titled(
+            f"Predictions, {how}", result.predict(_syntax.new_values(predict, data))
+        )
+    if derive:
+        more["functions"] = Titled(f"Functions, {how}", result.derive(_syntax.functions(derive)))
+    return more
+
+
+def fit(
+    data: Data,
+    design: Design,
+    c_hat: CHat = 1.0,
+    starts: Starts = None,
+    bootstrap: Replicates = 0,
+    parametric: Annotated[
+        bool, typer.Option("--parametric", help="Simulate the replicates from the fit.")
+    ] = False,
+    profile: Profile = False,
+    predict: Predict = None,
+    derive: Derive = None,
+    contrast: Annotated[
+        str | None,
+        typer.Option(help="A Wald test between groups: phi=sex.", metavar="PARAMETER=FACTOR"),
+    ] = None,
+    histories: Annotated[
+        bool, typer.Option("--histories", help="Add the fitted probability of each history.")
+    ] = False,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Fit one model by maximum likelihood. A parameter without a formula is constant."""
+    with running(summarises=not json):
+        if parametric and not bootstrap:
+            raise rc.ModelError("--parametric needs the number of replicates: --bootstrap 1000.")
+        found = data.read()
+        result = design.one_model(found).fit(c_hat=c_hat, starts=starts)
+        more: dict[str, Any] = {"profile": result.profile(jobs=jobs) if profile else None}
+        if bootstrap:
+            more["bootstrap"] = result.bootstrap(
+                bootstrap, seed=seed, parametric=parametric, jobs=jobs
+            )
+        how = "with 95% " + ("percentile" if bootstrap else "delta-method") + " intervals"
+        more |= _asked(more.get("bootstrap", result), found, predict, derive, how)
+        if contrast:
+            parameter, _, by = (part.strip() for part in contrast.partition("="))
+            more["contrast"] = rc.contrast(result, parameter, by or None)
+        if histories:
+            more["histories"] = Titled("Histories", result.histories())
+        show(found, result, json, **more)
+
+
+def select(
+    data: Data,
+    design: Design,
+    criterion: Annotated[str, typer.Option(help="aicc, aic, bic, waic or loo.")] = "aicc",
+    c_hat: CHat = 1.0,
+    starts: Starts = None,
+    average: Annotated[
+        bool, typer.Option("--average", help="Add the model-averaged parameters.")
+    ] = False,
+    predict: Predict = None,
+    derive: Derive = None,
+    sample: Annotated[
+        str | None, typer.Option(help="gibbs or emcee, to add WAIC and LOO.", metavar="METHOD")
+    ] = None,
+    priors: Priors = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Rank every combination of the formulas by AICc.
+
+    Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
+    """
+    with running(summarises=not json):
+        found = data.read()
+        model, formulas, options = design.call(found, ["~ 1", "~ time"])
+        result = rc.select(
+            model, found, criterion=criterion, c_hat=c_hat, starts=starts, sample=sample,
+            priors=_syntax.priors(priors, found), seed=seed, jobs=jobs, **(options | formulas),
+        )  # fmt: skip
+        how, more = "averaged over the models, with unconditional 95% intervals", {}
+        if average:
+            more["average"] = Titled(f"Real parameters, {how}", result.average())
+            more["derived"] = Titled("Derived from them", result.derived)
+        show(found, result, json, **more, **_asked(result, found, predict, derive, how))
+
+
+def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> None:
+    """Test nested models: two by their likelihood ratio, or three by analysis of deviance.
+
+    Repeat an option to give each model its formula. One that is given once serves them all.
+    """
+    with running(summarises=not json):
+        found = data.read()
+        model, formulas, options = design.call(found, ["~ 1"])
+        sizes = {len(texts) for texts in formulas.values()} - {1}
+        if sizes not in ({2}, {3}):
+            raise rc.ModelError(
+                'Give two models, as in --phi "~ 1" --phi "~ sex"; or three, with a constant, a '
+                "covariate and time. Options that are repeated must be so equally often."
+            )
+        from recapture.analysis._comparable import on_common_groups
+
+        sets = [{k: texts[i % len(texts)] for k, texts in formulas.items()} for i in range(*sizes)]
+        models = on_common_groups([model(found, **one, **options) for one in sets])
+        show(found, rc.lrt(*models, c_hat=c_hat) if len(models) == 2 else rc.anodev(*models), json)
+
+
+def compare(
+    data: Data,
+    design: Design,
+    sampling: Sampling,
+    method: Annotated[list[str] | None, typer.Option(help="gibbs or emcee; else both.")] = None,
+    bootstrap: Replicates = 1000,
+    profile: Profile = False,
+    derive: Derive = None,
+    c_hat: CHat = 1.0,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Lay maximum likelihood, the bootstrap and Bayes side by side, for one model."""
+    with running(summarises=not json):
+        from recapture.inference._parallel import settled_seed
+
+        found, seed = data.read(), settled_seed(seed)
+        model, options = design.one_model(found), sampling.options(found)
+        results = [model.fit(c_hat=c_hat)]
+        posteriors = [
+            model.sample(name, **options, seed=seed, jobs=jobs)
+            for name in _syntax.all_words(method) or ["gibbs", "emcee"]
+        ]
+        if profile:
+            results.append(results[0].profile(jobs=jobs))
+        if bootstrap:
+            results.append(results[0].bootstrap(bootstrap, seed=seed, jobs=jobs))
+        show(found, rc.compare(*results, *posteriors, derive=_syntax.functions(derive)), json)

@@ -1,0 +1,158 @@
+"""The command that simulates data, and studies of how well they can be analysed."""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import recapture as rc
+from recapture.cli import _syntax
+from recapture.cli._console import running, show
+from recapture.cli._data_options import Data
+from recapture.cli._options import Derive, Design, Jobs, Json, Priors, Seed
+
+_FOR_A_SCENARIO = ("n_occasions", "intervals", "unit")
+
+
+@dataclass
+class MaybeData(Data):
+    file: Annotated[
+        Path | None, typer.Argument(help="Data to fit, and to simulate from that fit.")
+    ] = None  # type: ignore[assignment]
+
+
+def simulate(
+    data: MaybeData,
+    design: Design,
+    animals: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Marked on each occasion: 50, or 80,40,40. Repeat it to compare efforts."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The file to write; by default CSV is shown."),
+    ] = None,
+    studies: Annotated[
+        int, typer.Option(help="Analyse so many data sets, for bias, RMSE and coverage.")
+    ] = 0,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="For --studies: mle, profile, bootstrap, gibbs, emcee; else mle and gibbs."
+        ),
+    ] = None,
+    derive: Derive = None,
+    priors: Priors = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Simulate data from a model, or find what a planned study could estimate.
+
+    Without a file, give --n-occasions, --animals and true values: --phi 0.7, --p 0.4,0.5,0.3, or
+    --phi Male=0.7 --phi Female=0.6. With a file, the truth is the fit of the formulas.
+    """
+    with running(summarises=bool(studies) and not json):
+        from recapture.inference._parallel import settled_seed
+
+        seed = settled_seed(seed)
+        formulas: dict[str, Any] = {}
+        if studies and output:
+            raise rc.ModelError("--studies writes no data. Leave out one of it and --output.")
+        if not studies and (method or derive or priors or json or len(animals or []) > 1):
+            raise rc.ModelError(
+                "--method, --derive, --prior, --json and several --animals are for many studies. "
+                "Add --studies 200."
+            )
+        if data.file is None:
+            truths, formulas = _scenarios(data, design, animals)
+            found = next(iter(truths.values()))._model.data
+        elif animals:
+            raise rc.ModelError("With a file, the animals are those in it. Leave --animals out.")
+        else:
+            found = data.read()
+            truths = {"": design.one_model(found).fit()}
+        truth, *others = truths.values()
+        if studies:
+            result = rc.simulation_study(
+                truths if others else truth, studies,
+                methods=_syntax.all_words(method) or ["mle", "gibbs"],
+                derive=_syntax.functions(derive), priors=_syntax.priors(priors, found), seed=seed,
+                jobs=jobs, **formulas,
+            )  # fmt: skip
+            show(None, result, json)
+        elif formulas:
+            raise rc.ModelError(
+                "A formula beside true values is for their analysis. Add --studies."
+            )
+        else:
+            drawn = (
+                truth.simulate(seed)
+                if data.file is None
+                else truth.model.simulate(truth.params, seed)
+            )
+            _write(drawn, output, seed)
+
+
+def _write(data: "rc.Histories", output: Path | None, seed: int) -> None:
+    if output:
+        data.write(output)
+        print(f"Wrote {output}: {data!r}, simulated with seed {seed}.")
+    else:
+        from recapture.data.writing._write import as_text
+
+        print(f"Simulated with seed {seed}: {data!r}.", file=sys.stderr)
+        print(as_text(data), end="")
+
+
+def _scenarios(
+    data: Data, design: Design, animals: list[str] | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """One for each number of animals; and any formulas that stand among the true values."""
+    if data.n_occasions is None:
+        raise rc.ModelError(
+            "Give a file, or describe a study: --n-occasions 7 --animals 50 --phi 0.6 --p 0.4"
+        )
+    unused = [k for k, value in vars(data).items() if value and k not in _FOR_A_SCENARIO]
+    unused += [
+        k
+        for k, value in vars(replace(design, model=None)).items()
+        if value and k not in design.given()
+    ]
+    if unused:
+        raise rc.ModelError(f"--{unused[0].replace('_', '-')} needs a file. Leave it out.")
+    values, formulas = {}, {}
+    for name, texts in design.given().items():
+        written = [text for text in texts if text.lstrip().startswith("~")]
+        if len(written) > 1:
+            raise rc.ModelError(f"This command takes one formula for --{name}.")
+        if written:
+            formulas[name] = written[0]
+        if numbers := [text for text in texts if text not in written]:
+            values[name] = _true_values(numbers, f"--{name}")
+    options: dict[str, Any] = {
+        "intervals": data.intervals and _syntax.one_or_more_numbers(data.intervals),
+        "unit": data.unit,
+    }
+    model = replace(design, **dict.fromkeys(formulas.keys() - values.keys())).model_class()
+    return {
+        text: rc.scenario(
+            model,
+            data.n_occasions,
+            _true_values(text.split(";"), "--animals") if text else None,
+            **options,
+            **values,
+        )
+        for text in animals or [""]
+    }, formulas
+
+
+def _true_values(texts: list[str], option: str) -> Any:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return _syntax.one_or_more_numbers(texts[0])
+    groups = _syntax.pairs(texts, option, "Male=0.7")
+    return {group: _syntax.one_or_more_numbers(text) for group, text in groups.items()}

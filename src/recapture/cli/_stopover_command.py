@@ -1,0 +1,76 @@
+"""The command for stopover durations."""
+
+from typing import Annotated, Any
+
+import typer
+
+import recapture as rc
+from recapture.cli import _syntax
+from recapture.cli._console import running, show
+from recapture.cli._data_options import Data
+from recapture.cli._options import By, CHat, Formulas, Jobs, Json, Sampling, Seed
+
+
+def stopover(
+    data: Data,
+    formulas: Formulas,
+    sampling: Sampling,
+    by: By = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(help="mle, the default; gibbs, emcee or joint. Several are compared."),
+    ] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(help="Replicates; by default 10000, and 0 for none.")
+    ] = None,
+    blocks: Annotated[
+        float | None, typer.Option(help="Hold parameters constant for this long, without pooling.")
+    ] = None,
+    average: Annotated[
+        bool, typer.Option("--average", help="Average over the models by their weights.")
+    ] = False,
+    contrast: Annotated[
+        str | None, typer.Option(help="Test whether the groups differ in: total.", metavar="STAY")
+    ] = None,
+    tail: Annotated[
+        str, typer.Option(help="Beyond the study: weighted, mean or last.")
+    ] = "weighted",
+    night_migrant: Annotated[
+        bool, typer.Option("--night-migrant", help="Add a day to the minimum stopover.")
+    ] = False,
+    criterion: Annotated[str, typer.Option(help="aicc, aic or bic.")] = "aicc",
+    c_hat: CHat = 1.0,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Estimate how long animals stay, with bootstrap or posterior intervals.
+
+    Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
+    """
+    with running(summarises=not json):
+        from recapture.inference._parallel import settled_seed
+        from recapture.results._stopover import SAMPLERS
+
+        found, methods = data.read(), _syntax.all_words(method) or ["mle"]
+        shared: dict[str, Any] = {
+            "by": _syntax.all_words(by) or None, "bootstrap": bootstrap, "blocks": blocks,
+            "average": average, "tail": tail, "night_migrant": night_migrant,
+            "criterion": criterion, "c_hat": c_hat, "seed": settled_seed(seed), "jobs": jobs,
+            **formulas.given(), **formulas.others(found),
+        }  # fmt: skip
+        results = []
+        for name in methods:
+            # An option goes to the methods that take it. If none does, the call refuses it.
+            options = dict(shared)
+            if name in SAMPLERS or set(methods).isdisjoint(SAMPLERS):
+                options |= sampling.options(found)
+            if name != "mle" and "mle" in methods:
+                options |= {"r": None, "fixed": [f for f in shared["fixed"] if f.parameter != "r"]}
+            results.append(rc.stopover(found, method=name, **options))
+        tests = {
+            "contrast" + f"_{one.method}" * (len(results) > 1): rc.contrast(one, contrast)
+            for one in results
+            if contrast
+        }
+        show(found, results[0] if len(results) == 1 else rc.compare(*results), json, **tests)

@@ -1,0 +1,103 @@
+"""Real parameters that are not probabilities: recruitment, growth and numbers of animals.
+
+An amount x has the log link, and travels through the engines as the probability v with
+
+    logit v = gain * ln(x - base) + shift
+
+So optimiser, priors and samplers need know nothing of it, and a uniform prior on v is a weak and
+proper one on x. With L the median interval and U the animals caught, the odds of v are f L for a
+rate, growth ** L for growth, and (N - U) / U for a number.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import one_of
+from recapture._errors import ModelError
+from recapture._types import Bools, Floats, Ints
+from recapture.design._grid import Parameter
+from recapture.design._links import CODES, FIXED, LOG, complement
+from recapture.design._plan import Plan
+
+_LINKS = {
+    "probability": list(CODES),
+    "share": ["mlogit"],
+    "rate": ["log", "logit", "sin", "loglog", "cloglog"],
+    "growth": ["log"],
+    "number": ["log"],
+}
+
+
+def link_for(parameter: Parameter, name: str | None, for_all: bool = False) -> int:
+    """A link that is given `for_all` parameters applies to the probabilities among them."""
+    allowed = _LINKS[parameter.kind]
+    if name is None or (for_all and parameter.kind != "probability"):
+        return CODES[allowed[0]]
+    if one_of(name, CODES, "link") not in allowed:
+        raise ModelError(
+            f"{parameter.name} cannot take the {name} link. Use {' or '.join(allowed[:2])}."
+        )
+    return CODES[name]
+
+
+class Amounts(NamedTuple):
+    """By row. A probability has gain 1, and shift and base 0."""
+
+    odds: Bools  # is the row an amount?
+    gain: Floats
+    shift: Floats
+    base: Floats
+
+    def take(self, rows: Ints) -> "Amounts":
+        return Amounts(self.odds[rows], self.gain[rows], self.shift[rows], self.base[rows])
+
+    def values(self, log_value: Floats) -> Floats:
+        """The real parameters from ln v: (..., row)."""
+        result = np.exp(log_value)
+        if self.odds.any():
+            log_value, own = log_value[..., self.odds], self.take(np.flatnonzero(self.odds))
+            with np.errstate(over="ignore"):
+                size = np.exp((log_value - complement(log_value) - own.shift) / own.gain)
+            result[..., self.odds] = own.base + size
+        return result
+
+    def probabilities(self, values: Floats) -> Floats:
+        """v from the real parameters."""
+        with np.errstate(divide="ignore", over="ignore"):
+            logit = self.gain * np.log(values - self.base) + self.shift
+            return np.where(self.odds, 1 / (1 + np.exp(-logit)), values)
+
+
+def amounts_of(
+    plan: Plan, keys: pd.DataFrame, link: Ints, matrix: Floats, fixed: Floats
+) -> Amounts:
+    """Choose the scale of each row."""
+    grid, n = plan.grid, len(keys)
+    data = grid.scope.data
+    odds, gain, shift, base = np.zeros(n, dtype=bool), np.ones(n), np.zeros(n), np.zeros(n)
+    usual = float(np.median(data.intervals))
+    for parameter in grid.timeline.parameters:
+        if not parameter.is_amount:
+            continue
+        rows = (keys["parameter"] == parameter.name).to_numpy() & np.isin(link, (LOG, FIXED))
+        odds |= rows
+        if parameter.kind == "rate":
+            shift[rows] = np.log(usual)
+        elif parameter.kind == "growth":
+            gain[rows] = usual
+        else:
+            caught = np.bincount(grid.group, data._weights, len(grid.groups))
+            base[plan.pims[parameter.name][:, 0, 0, 0]] = caught
+            # Groups that share a coefficient must share their scale.
+            alike = np.unique(matrix[rows], axis=0, return_inverse=True)[1].ravel()
+            mean = np.bincount(alike, base[rows]) / np.bincount(alike)
+            shift[rows] = -np.log(np.maximum(mean, 1))[alike]
+    if (short := fixed < base).any():
+        row = int(short.argmax())
+        raise ModelError(
+            f"{keys['parameter'][row]} is fixed at {fixed[row]:g}, but {base[row]:,.0f} animals "
+            "were caught. Raise it."
+        )
+    return Amounts(odds, gain, shift, base)

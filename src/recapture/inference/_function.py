@@ -1,0 +1,144 @@
+"""A user's function of the real parameters."""
+
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import as_list, listed, one_of
+from recapture._errors import ModelError, RecaptureError
+from recapture._types import Floats, Ints
+from recapture.design._expression import Expression, Source
+from recapture.design._predict import trimmed
+
+
+class Rows:
+    """Finds the rows of a parameter by their keys."""
+
+    def __init__(self, keys: pd.DataFrame, covariates: Collection[str]) -> None:
+        self.keys, self._covariates = keys, covariates
+        self._found: dict[str, Ints] = {}
+
+    def __call__(self, parameter: str, where: Mapping[str, Any]) -> Ints:
+        """A row that does not depend on a variable serves all its values."""
+        if (request := repr((parameter, where))) not in self._found:
+            self._found[request] = self._find(parameter, where)
+        return self._found[request]
+
+    def _find(self, parameter: str, where: Mapping[str, Any]) -> Ints:
+        keys = self.keys
+        rows = keys[keys["parameter"] == one_of(parameter, keys["parameter"].unique(), "parameter")]
+        for name, wanted in where.items():
+            name = {"time": "occasion"}.get(
+                name, f"data.{name}" if f"data.{name}" in keys else name
+            )
+            one_of(
+                name, dict.fromkeys([*keys.columns[1:], "occasion", *self._covariates]), "variable"
+            )
+            values = rows[name] if name in rows else pd.Series(np.nan, rows.index)
+            picked = []
+            for value in as_list(wanted):
+                match = values.isin([value])
+                if not (match := match if match.any() else values.isna()).any():
+                    raise ModelError(
+                        f"{parameter} has no row with {name} = {value!r}. Its values are: "
+                        f"{listed(values.dropna().unique(), 20)}."
+                    )
+                picked.append(rows[match])
+            rows = pd.concat(picked) if picked else rows
+        return rows.index.to_numpy()
+
+
+class _Reals:
+    """What a function is given: `real("phi", occasion=2)`, or `real["phi"]` for all its rows."""
+
+    def __init__(self, rows: Rows, values: Floats) -> None:
+        self._rows, self._values = rows, values
+
+    def __call__(self, parameter: str, /, **where: Any) -> Any:
+        values = self._values[self._rows(parameter, where)]
+        return values[0] if len(values) == 1 else values
+
+    __getitem__ = __call__
+
+
+class Function:
+    """One or more functions, in Python or as text, with a row of `keys` for each value."""
+
+    def __init__(self, functions: Any, rows: Rows, example: Floats) -> None:
+        """`example` has a value for each of `rows`."""
+        self._rows = rows
+        if not isinstance(functions, Mapping):
+            functions = {f if isinstance(f, str) else "value": f for f in as_list(functions)}
+        if not functions or not all(isinstance(f, str) or callable(f) for f in functions.values()):
+            raise ModelError(
+                'derive takes text such as "-1 / log(phi)", a function of the real parameters, or '
+                "a dict of them by name."
+            )
+        parts = [
+            (self._text if isinstance(function, str) else self._python)(
+                str(name), function, example
+            )
+            for name, function in functions.items()
+        ]
+        self._parts = [evaluate for evaluate, _ in parts]
+        self.keys = pd.concat([keys for _, keys in parts], ignore_index=True)
+
+    def __call__(self, values: Floats) -> Floats:
+        """(set, row) to (set, value)."""
+        with np.errstate(all="ignore"):
+            return np.hstack([part(values) for part in self._parts])
+
+    def _text(self, name: str, text: str, example: Floats) -> tuple[Any, pd.DataFrame]:
+        expression = Expression((source := Source(text)).code, source)
+        if not expression.names or expression.has_state:
+            raise ModelError(f"{text!r} is no function of the real parameters.")
+        rows = {parameter: self._rows(parameter, {}) for parameter in expression.names}
+
+        def evaluate(values: Floats) -> Floats:
+            result = expression({key: values.T[None, some] for key, some in rows.items()})
+            return np.asarray(result, dtype=float).reshape(-1, len(values)).T
+
+        keys = pd.DataFrame(index=[0])
+        if evaluate(example[None]).size > 1:
+            own = self._rows.keys.drop(columns="parameter")
+            keys, *others = (
+                trimmed(own.iloc[some], own) for some in rows.values() if len(some) > 1
+            )
+            if not all(keys.equals(other) for other in others):
+                raise ModelError(
+                    f"The parameters in {text!r} have different rows. Pick one of each by its "
+                    "number, as in phi[2], or write a function in Python."
+                )
+        return evaluate, keys.assign(parameter=name)[["parameter", *keys]]
+
+    def _python(
+        self, name: str, function: Callable[[Any], Any], example: Floats
+    ) -> tuple[Any, pd.DataFrame]:
+        def named(values: Floats) -> dict[str, Any]:
+            result = function(_Reals(self._rows, values))
+            return dict(result) if isinstance(result, Mapping) else {name: result}
+
+        try:
+            with np.errstate(all="ignore"):
+                sizes = {str(k): np.asarray(v, dtype=float).size for k, v in named(example).items()}
+        except RecaptureError:
+            raise
+        except (TypeError, ValueError, AttributeError) as error:
+            raise ModelError(
+                f"The function failed at the estimate ({error}). It must return numbers, as in: "
+                'lambda real: real("phi", occasion=1) / real("phi", occasion=2)'
+            ) from error
+
+        def evaluate(values: Floats) -> Floats:
+            result = np.full((len(values), sum(sizes.values())), np.nan)
+            for line, one in zip(result, values, strict=True):
+                # `math` raises where NumPy gives NaN, as it may at a boundary.
+                with suppress(ArithmeticError, ValueError):
+                    line[:] = np.hstack([np.ravel(value) for value in named(one).values()])
+            return result
+
+        labels = [k if n == 1 else f"{k}[{i + 1}]" for k, n in sizes.items() for i in range(n)]
+        return evaluate, pd.DataFrame({"parameter": labels})

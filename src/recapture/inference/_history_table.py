@@ -1,0 +1,30 @@
+"""Observed and expected numbers of each history."""
+
+import numpy as np
+import pandas as pd
+
+from recapture._arrays import distinct
+from recapture._types import Floats
+from recapture.inference._likelihood import Likelihood
+
+
+def history_table(likelihood: Likelihood, params: Floats) -> pd.DataFrame:
+    """See `Fit.histories`."""
+    data = likelihood.data
+    columns = list(
+        dict.fromkeys([*([] if data._groups is None else data._groups), *likelihood.columns])
+    )
+    kind, rows = distinct([*(data._covariates[n] for n in columns), data._history], len(data._freq))
+    animals, freq = likelihood.animals(rows), np.bincount(kind, data._freq).astype(np.int64)
+    log_chance = likelihood.scorer(animals)(params, likelihood.counts, slice(None))
+    cohort, observed = likelihood.cohort[rows], np.abs(freq)
+    size = np.where(cohort < 0, observed, np.bincount(cohort + 1, observed)[cohort + 1])
+    expected = size * np.exp(log_chance + likelihood.log_fates(animals))
+    table = data.to_frame().iloc[rows][["ch", "freq", *columns]].reset_index(drop=True)
+    table = table.rename(columns={n: f"data.{n}" for n in ("probability", "expected", "residual")})
+    return table.assign(
+        freq=freq,
+        probability=np.exp(log_chance),
+        expected=expected,
+        residual=(observed - expected) / np.sqrt(expected),
+    )

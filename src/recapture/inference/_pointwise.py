@@ -1,0 +1,47 @@
+"""WAIC and leave-one-out cross-validation over animals (Vehtari, Gelman and Gabry 2017)."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from recapture._arrays import distinct
+from recapture._errors import ModelError
+from recapture._types import Floats
+from recapture.inference._likelihood import Likelihood
+
+_MOST_DRAWS, _LEAST_DRAWS = 4000, 100
+_ENTRIES = 20_000_000  # draws times animals, at a time
+
+
+def criteria(likelihood: Likelihood, params: Floats) -> dict[str, float]:
+    """On the scale of a deviance, from draws (chain, draw, coefficient).
+
+    Animals that are alike are computed once, and each of them is left out by itself.
+    """
+    from arviz_stats.base import array_stats
+
+    data, flat = likelihood.data, params.reshape(-1, params.shape[-1])
+    if len(flat) < _LEAST_DRAWS:
+        raise ModelError(f"WAIC and LOO need at least {_LEAST_DRAWS} draws, not {len(flat)}.")
+    flat = flat[:: -(-len(flat) // _MOST_DRAWS)]
+    kind, rows = distinct([likelihood.cohort, data._history], len(data._freq))
+    weights, pieces = np.bincount(kind, data._weights), []
+    for some in np.array_split(rows, 1 + len(rows) * len(flat) // _ENTRIES):
+        score = likelihood.scorer(likelihood.animals(some))
+        log_chance = np.array([score(one, likelihood.counts, slice(None)) for one in flat]).T
+        fitted = logsumexp(log_chance, axis=1) - np.log(len(flat))
+        left_out, shape = fitted.copy(), np.zeros(len(some))
+        if (varies := np.ptp(log_chance, axis=1) > 1e-9).any():
+            smoothed, shape[varies] = array_stats.psislw(log_chance[varies])
+            left_out[varies] = logsumexp(smoothed + log_chance[varies], axis=1)
+        pieces.append([fitted, log_chance.var(axis=1, ddof=1), left_out, shape])
+    fitted, penalty, left_out, shape = np.hstack(pieces)
+
+    def total(name: str, elpd: Floats) -> dict[str, float]:
+        spread = weights @ (elpd - np.average(elpd, weights=weights)) ** 2
+        return {
+            name: float(-2 * weights @ elpd),
+            f"{name}_se": float(2 * np.sqrt(spread)),
+            f"p_{name}": float(weights @ (fitted - elpd)),
+        }
+
+    return total("waic", fitted - penalty) | total("loo", left_out) | {"pareto_k": shape.max()}

@@ -1,0 +1,169 @@
+"""The superpopulation likelihood of Schwarz and Arnason (1996), with MARK's constants.
+
+A member of the superpopulation is present and unmarked on occasion j with probability
+
+    a[0] = b[0],    a[j + 1] = a[j] (1 - p[j]) F[j] + b[j + 1]
+
+and first caught there with a[j] p[j]. The first captures, and the N - U animals never caught, are
+multinomial. N need not be whole.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recapture._compile import compiled
+from recapture._types import Floats, Ints
+from recapture.design._layout import Cells
+from recapture.kernels import _m_array
+from recapture.kernels._entries import FIRST, entries
+
+
+@compiled
+def _rising(x: float, n: float) -> tuple[float, float]:
+    """ln(Gamma(x + n) / Gamma(x)) and its slope in x, without cancellation where x is huge."""
+    value = slope = 0.0
+    while x < 20.0:
+        value, slope, x = value - math.log1p(n / x), slope + n / (x * (x + n)), x + 1.0
+    value += (x - 0.5) * math.log1p(n / x) + n * math.log(x + n) - n
+    slope += math.log1p(n / x) + 0.5 * n / (x * (x + n))
+    for sign, y in ((1.0, 1.0 / (x + n)), (-1.0, 1.0 / x)):  # Stirling's series
+        z = y * y
+        value += sign * y * (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z / 1680)))
+        slope -= sign * z * (1 / 12 - z * (1 / 120 - z * (1 / 252 - z / 240)))
+    return value, slope
+
+
+@compiled
+def _forward(tables: "Superpopulation", g: int, cells: Cells, a: Floats) -> float:
+    """Fill in `a` for one group, and return ln P(never caught)."""
+    n_steps = len(a) - 1
+    a[0] = 1.0
+    for j in range(n_steps):
+        a[j + 1] = math.exp(cells.log_value[tables.entry[g, j]])
+        a[0] -= a[j + 1]
+    a[0] = max(a[0], 0.0)
+    caught = never = 0.0
+    for j in range(n_steps + 1):
+        catch, missed = tables.catch[g, j], a[j]
+        if catch >= 0:
+            caught += a[j] * math.exp(cells.log_value[catch])
+            missed *= math.exp(cells.log_rest[catch])
+        if j < n_steps:
+            stay = tables.nodes.stay[g * n_steps + j]
+            a[j + 1] += missed * math.exp(cells.log_value[stay])
+            missed *= math.exp(cells.log_rest[stay])
+        never += missed
+    return math.log1p(-caught) if caught < 0.5 else np.log(never)
+
+
+@compiled
+def _backward(
+    tables: "Superpopulation", g: int, first: Floats, on_caught: float, cells: Cells, a: Floats
+) -> float:
+    """Return the sum of first[j] ln(a[j] p[j]). Weigh the cells by it and by P(caught)."""
+    n_steps = len(a) - 1
+    total = on_a = 0.0
+    for j in range(n_steps, -1, -1):
+        catch = tables.catch[g, j]
+        if j < n_steps:
+            stay = tables.nodes.stay[g * n_steps + j]
+            on_a *= math.exp(cells.log_value[stay] + (cells.log_rest[catch] if catch >= 0 else 0.0))
+            cells.on_value[stay] += on_a * a[j]
+            if catch >= 0:
+                cells.on_rest[catch] += on_a * a[j]
+        if catch >= 0:
+            p = math.exp(cells.log_value[catch])
+            cells.on_value[catch] += first[j] + on_caught * a[j] * p
+            on_a += on_caught * p
+            if first[j] != 0.0:
+                total += first[j] * (np.log(a[j]) + cells.log_value[catch])
+                on_a += first[j] / a[j]
+        a[j] = on_a  # which is also the derivative in b[j]
+    for j in range(n_steps):
+        entry = tables.entry[g, j]
+        cells.on_value[entry] += (a[j + 1] - a[0]) * math.exp(cells.log_value[entry])
+    return total
+
+
+@compiled
+def _never_caught(tables: "Superpopulation", g: int, caught: float, cells: Cells) -> float:
+    if not math.isnan(tables.fixed[g]):
+        return max(tables.fixed[g] - caught, 0.0)
+    cell = tables.number[g]
+    return math.exp(cells.log_value[cell] - cells.log_rest[cell] - tables.shift[g])
+
+
+@compiled
+def _loglike(tables: "Superpopulation", counts: Floats, cells: Cells) -> float:
+    total, table = _m_array.loglike(tables.nodes, counts, cells), entries(tables, counts)
+    a, first = np.empty((2, table.shape[1]))
+    for g in range(len(table)):
+        for j in range(len(first)):
+            first[j] = table[g, j, FIRST]
+            total -= math.lgamma(first[j] + 1.0)
+        log_never, caught = _forward(tables, g, cells, a), first.sum()
+        unseen = _never_caught(tables, g, caught, cells)
+        ways, slope = _rising(unseen + 1.0, caught)
+        on_caught = 0.0
+        if unseen > 0.0:
+            total, on_caught = total + unseen * log_never, -unseen * math.exp(-log_never)
+            cells.on_value[tables.number[g]] += unseen * (slope + log_never)
+            cells.on_rest[tables.number[g]] -= unseen * (slope + log_never)
+        total += ways + _backward(tables, g, first, on_caught, cells, a)
+    return total if math.isfinite(total) else -math.inf
+
+
+@compiled
+def _probe(
+    tables: "Superpopulation", counts: Floats, cells: Cells, rng: np.random.Generator
+) -> None:
+    """What is seen is the expected number of first captures, N a[j] p[j].
+
+    The binomial variance says a little more about N, but only enough to push it to an edge.
+    """
+    _m_array.probe(tables.nodes, counts, cells, rng)
+    table = entries(tables, counts)
+    a, signed = np.empty((2, table.shape[1]))
+    for g in range(len(table)):
+        _forward(tables, g, cells, a)
+        for j in range(len(a)):
+            catch = tables.catch[g, j]
+            possible = catch >= 0 and cells.log_value[catch] > -math.inf and a[j] > 1e-14
+            signed[j] = rng.random() - 0.5 if possible else 0.0
+        _backward(tables, g, signed, 0.0, cells, a)
+        unseen = _never_caught(tables, g, 0.0, cells)
+        if math.isnan(tables.fixed[g]):
+            weight = signed.sum() * unseen / (unseen + tables.caught[g])
+            cells.on_value[tables.number[g]] += weight
+            cells.on_rest[tables.number[g]] -= weight
+
+
+@compiled
+def first_captures(tables: "Superpopulation", cells: Cells) -> Floats:
+    """ln P(first caught on each occasion): (group, occasion)."""
+    result, a = np.full(tables.catch.shape, -math.inf), np.empty(tables.catch.shape[1])
+    for g in range(len(result)):
+        _forward(tables, g, cells, a)
+        for j in range(len(a)):
+            if tables.catch[g, j] >= 0:
+                result[g, j] = np.log(a[j]) + cells.log_value[tables.catch[g, j]]
+    return result
+
+
+class _Tables(NamedTuple):
+    nodes: _m_array.Nodes  # (group, interval), flattened
+    catch: Ints  # (group, occasion): the cell of p, or -1 if there was no sampling
+    entry: Ints  # (group, interval): the cell of b at its end
+    number: Ints  # (group,): the cell of N
+    shift: Floats  # (group,): see `design._amounts`
+    fixed: Floats  # (group,): N, or NaN if it is free
+    caught: Floats  # (group,): U in the data
+
+
+class Superpopulation(_Tables):
+    """The tables of the POPAN likelihood, and its kernels."""
+
+    __slots__ = ()
+    loglike, probe = _loglike, _probe

@@ -1,0 +1,199 @@
+"""Abundance: the Jolly-Seber model with a superpopulation."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from recapture._errors import DataError, EstimationError, ModelError
+from recapture._types import Floats, Ints
+from recapture.data._histories import Histories
+from recapture.design._fix import Fix
+from recapture.design._grid import Parameter, Timeline
+from recapture.design._plan import Plan
+from recapture.inference._likelihood import Derived
+from recapture.inference._target import cells_at
+from recapture.kernels._entries import FIRST, LOST
+from recapture.kernels._popan import Superpopulation, first_captures
+from recapture.models._entries import Entries, of_intervals, timeline
+from recapture.models._model import Model
+
+_MOST = 1e15  # animals in a superpopulation that is drawn from
+
+
+class POPAN(Model):
+    """How many animals there were, and when they came (Schwarz and Arnason 1996).
+
+    `N` animals are present on at least one occasion. The share `pent[t]` of them enters between
+    t - 1 and t, and what the shares leave is there from the start. Each then stays with `phi` per
+    unit of time, and is caught with `p`. A result's `derived` has the `abundance` and the `entries`
+    on each occasion, and the gross numbers, which add those that came and left between occasions.
+
+    Marked and unmarked animals are assumed to be caught alike. Formulas cannot use age, cohort, td
+    or individual covariates, which the animals never caught do not have. Each group, whether it is
+    declared or in a formula, has its own `N`.
+
+    Args:
+        data: The histories.
+        phi: The formula for survival per unit of time.
+        p: The formula for capture, on every occasion from the first.
+        pent: The formula for entry, with the mlogit link and the first occasion as its reference.
+        N: The formula for ln of the number never caught, as in MARK. So with groups, "~ 1" gives
+            each the same number never caught, and not the same `N`.
+        occasions, links, fixed, age_bins, initial_age: As for `CJS`.
+
+    Example:
+        >>> import recapture as rc
+        >>> data = rc.scenario(rc.POPAN, 5, phi=0.7, p=0.6, pent=0.1, N=50_000).simulate(seed=1)
+        >>> rc.POPAN(data).fit().real["estimate"].round(-4).tolist()[-1]
+        50000.0
+    """
+
+    _RATES = "survival is"
+
+    def __init__(
+        self,
+        data: Histories,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        pent: str = "~ 1",
+        N: str = "~ 1",
+        *,
+        occasions: Any = None,
+        links: Mapping[str, str] | str | None = None,
+        fixed: Sequence[Fix] | None = None,
+        age_bins: Mapping[str, Sequence[float]] | None = None,
+        initial_age: float | str = 0,
+    ) -> None:
+        super().__init__(
+            data, {"phi": phi, "p": p, "pent": pent, "N": N}, occasions,
+            links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
+        )  # fmt: skip
+
+    @staticmethod
+    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+        none = np.zeros(data.n_occasions, dtype=np.int64)
+        others = [
+            of_intervals(data, "pent", "share", by_end=True),
+            Parameter("N", none, none, per_time=False, kind="number"),
+        ]
+        return timeline(data, others, [data._seasons] if data._seasons else [])
+
+    @staticmethod
+    def _bind(plan: Plan) -> Entries:
+        if personal := [column for part in plan.parts for column in part.columns]:
+            raise ModelError(
+                f"POPAN cannot use the individual covariate {personal[0]}, because the animals "
+                f"never caught have no value of it. If it marks groups, write C({personal[0]}); "
+                "otherwise use Pradel or CJS."
+            )
+        return _Abundance(plan)
+
+    @staticmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        if len(animals):
+            raise ModelError("For POPAN the animals caught follow from N. Leave animals out.")
+        return pd.DataFrame({"ch": ["1" * n_occasions], "freq": 1})
+
+
+class _Abundance(Entries):
+    """Here a class is a group."""
+
+    describes = "whole histories and the number caught"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        if (again := np.diff(self._group) == 0).any():
+            one, other = (self.data._place(self._example[again.argmax() + i]) for i in (0, 1))
+            raise DataError(
+                f"The histories on {one} and {other} have different dots, but POPAN needs one "
+                "pattern of sampling in each group, for the animals never caught. Declare the "
+                "groups that were sampled differently."
+            )
+        if len(self._group) < len(plan.grid.groups):
+            raise DataError("A group has no animals, so it has no superpopulation. Leave it out.")
+        design, number = self.design, self._cells["N"][:, 0].copy()
+        self._rows = {name: design.row[cells] for name, cells in self._cells.items()}
+        self._number = row = design.row[number]
+        self.tables = Superpopulation(
+            self._nodes, self._cells["p"], self._cells["pent"], number,
+            design.amounts.shift[row], design.fixed[row], design.amounts.base[row],
+        )  # fmt: skip
+
+    def _first_captures(self, params: Floats, counts: Floats) -> Floats:
+        return first_captures(self.tables, cells_at(self.design.layout, params))
+
+    def _sizes(self, params: Floats) -> Floats:
+        return np.minimum(self.design.values(self.design.log_reals(params))[0, self._number], _MOST)
+
+    def inflation(self, params: Floats) -> Floats:
+        return (self._sizes(params) / self.tables.caught)[self._class]
+
+    def numbers(self, params: Floats, sizes: Ints, c_hat: float, rng: np.random.Generator) -> Ints:
+        seen = np.minimum(np.exp(self._first_captures(params, self.counts)).sum(axis=1), 1.0)
+        independent = np.round(self._sizes(params) / c_hat).astype(np.int64)
+        return np.round(c_hat * rng.binomial(independent, seen)).astype(np.int64)
+
+    def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
+        """Those of N animals that are caught. Each takes the covariates of one in its group."""
+        self._values(params)
+        numbers, weights = self.numbers(params, self.tables.caught, 1.0, rng), self.data._weights
+        if not numbers.any():
+            raise EstimationError("No animal was caught in the simulated study. Raise N or p.")
+        if numbers.sum() > 1e8:
+            raise ModelError(f"{numbers.sum():,} animals would be caught, which is too many.")
+        shares = (weights * (self._class == g) / n for g, n in enumerate(self.tables.caught))
+        rows = [rng.choice(len(weights), n, p=p) for n, p in zip(numbers, shares, strict=True)]
+        return self._simulated(params, np.concatenate(rows), rng)
+
+    def constants(self) -> Any:
+        return self._same_groups()
+
+    @property
+    def notes(self) -> list[str]:
+        rows = self.design.matrix[self._number[self.design.free[self._number]]]
+        return [
+            "Several groups share a coefficient of N, which gives them the same number of animals "
+            "never caught, and not the same N. To let it differ, put the groups in its formula."
+        ] * (len(np.unique(rows, axis=0)) < len(rows))
+
+    @cached_property
+    def derived(self) -> Derived:
+        groups, numbers = self._group_keys(), self.data._numbers
+        occasions = {
+            "pent": numbers[:1],
+            "abundance": numbers,
+            "entries": numbers,
+            "gross_entries": numbers[1:],
+            "gross_N": np.array([np.nan]),
+        }
+        tables, pims, start = [], {}, 0
+        for name, labels in occasions.items():
+            table = groups.loc[groups.index.repeat(len(labels))]
+            tables.append(table.assign(occasion=np.tile(labels, len(groups)), parameter=name))
+            step = np.minimum(np.arange(len(numbers)), len(labels) - 1)
+            rows = start + len(labels) * np.arange(len(groups))[:, None] + step
+            pims[f"derived {name}"], start = rows[:, None, :, None], start + len(table)
+        keys = pd.concat(tables, ignore_index=True)[["parameter", *groups, "occasion"]]
+        return Derived(keys, pims, ["logit" if n == "pent" else "count" for n in keys["parameter"]])
+
+    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+        reals, table = self.design.values(log_reals), self._table(counts)
+        caught = table[..., FIRST].sum(axis=-1)  # in a resample it differs from that of the data
+        reals[:, self._number] += (caught - self.tables.caught) * self.design.free[self._number]
+        shares = reals[:, self._rows["pent"]]
+        first = np.maximum(1 - shares.sum(axis=2, keepdims=True), 0.0)
+        log_stay = log_reals[:, self._rows["phi"]] * self.data.intervals
+        with np.errstate(divide="ignore", invalid="ignore"):
+            entries = reals[:, self._number, None] * np.dstack([first, shares])
+            present = entries.copy()
+            for j in range(shares.shape[2]):
+                left = present[..., j] - table[..., j, LOST]
+                present[..., j + 1] += left * np.exp(log_stay[..., j])
+            # Entry is taken to be even over an interval, so that some leave before its end.
+            gross = entries[..., 1:] / exprel(log_stay)
+        derived = [first, present, entries, gross, entries[..., 0] + gross.sum(axis=2)]
+        return np.hstack([reals, *(array.reshape(len(reals), -1) for array in derived)])

@@ -1,0 +1,228 @@
+"""Survival and recruitment together: Pradel's temporal symmetry model."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import listed
+from recapture._errors import DataError, ModelError
+from recapture._types import Floats, Ints
+from recapture.data._histories import Histories
+from recapture.design._fix import Fix
+from recapture.design._grid import Parameter, Timeline
+from recapture.design._plan import Plan
+from recapture.design._rows import joined
+from recapture.inference._likelihood import Animals, Derived
+from recapture.inference._target import cells_at
+from recapture.kernels._entries import FIRST, LOST, RECRUITED, UNMARKED
+from recapture.kernels._pradel import FORMS, Growth, first_captures
+from recapture.models._entries import Entries, of_intervals, timeline
+from recapture.models._model import Model
+from recapture.results._text import key_names, row_labels
+
+_ROUNDING = 1e-9
+
+
+class Pradel(Model):
+    """Survival, recruitment and growth of a population, from whole histories (Pradel 1996).
+
+    Per unit of time an animal stays with probability `phi` and brings `f` recruits, so that the
+    population changes by the factor `growth = phi + f` (lambda). Of those present, the share
+    `gamma = phi / growth` were there before. Over an interval of length L, `phi`, `growth` and
+    `gamma` are raised to the power L. Give a formula for one of `gamma`, `f` and `growth`; the
+    other two are in a result's `derived`.
+
+    Marked and unmarked animals are assumed to be caught alike, with `p`, and the study area to stay
+    the same. Formulas cannot use age, cohort or td.
+
+    Args:
+        data: The histories.
+        phi: The formula for survival per unit of time.
+        p: The formula for capture, on every occasion from the first.
+        gamma: The formula for seniority. It is "~ 1" if none of the three is given.
+        f: The formula for recruitment, with the log link.
+        growth: The formula for growth, with the log link. A fit does not hold it above `phi`,
+            and flags the negative recruitment that may follow; the samplers do.
+        occasions, links, fixed, age_bins, initial_age: As for `CJS`.
+
+    Example:
+        >>> import recapture as rc
+        >>> data = rc.scenario(rc.Pradel, 5, 20_000, phi=0.6, p=0.5, f=0.6).simulate(seed=1)
+        >>> rc.Pradel(data, growth="~ 1").fit().derived["estimate"].round(1).tolist()
+        [0.5, 0.6]
+    """
+
+    _ONE_OF = tuple(FORMS)
+    _RATES = "phi, gamma, f and growth are"
+
+    def __init__(
+        self,
+        data: Histories,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        gamma: str | None = None,
+        f: str | None = None,
+        growth: str | None = None,
+        *,
+        occasions: Any = None,
+        links: Mapping[str, str] | str | None = None,
+        fixed: Sequence[Fix] | None = None,
+        age_bins: Mapping[str, Sequence[float]] | None = None,
+        initial_age: float | str = 0,
+    ) -> None:
+        forms = {"gamma": gamma, "f": f, "growth": growth}
+        third = {name: text for name, text in forms.items() if text is not None}
+        super().__init__(
+            data, {"phi": phi, "p": p} | (third or {"gamma": "~ 1"}), occasions,
+            links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
+        )  # fmt: skip
+
+    @staticmethod
+    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+        forms = [name for name in FORMS if name in names] or ["gamma"]
+        if len(forms) > 1:
+            raise ModelError(
+                f"Pradel takes one of gamma, f and growth, not {' and '.join(forms)}: with phi, "
+                "each determines the other two."
+            )
+        return timeline(data, [_third(data, forms[0])])
+
+    @staticmethod
+    def _bind(plan: Plan) -> Entries:
+        return _Symmetry(plan)
+
+    @staticmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        if len(animals) != 1:
+            raise ModelError("For Pradel, animals is one number: how many are caught in all.")
+        return pd.DataFrame({"ch": "1" * n_occasions, "freq": animals})
+
+
+def _third(data: Histories, name: str) -> Parameter:
+    if name == "gamma":
+        return of_intervals(data, name, "probability", by_end=True)
+    return of_intervals(data, name, "rate" if name == "f" else "growth")
+
+
+class _Symmetry(Entries):
+    describes = "whole histories given the number caught"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        design, self._form = self.design, plan.grid.timeline.parameters[-1].name
+        self.tables = Growth(
+            self._nodes,
+            self._cells["p"],
+            self._cells[self._form],
+            np.column_stack(design.amounts[:3])[design.row].copy(order="C"),
+            np.array(self.data.intervals, dtype=float),
+            self._group,
+            FORMS[self._form],
+        )
+        if self._form == "growth":
+            self.edges, self.limits = np.zeros((2, len(self.counts)))
+            share = 1 / np.bincount(self._group)[self._group, None]
+            self._table(self.edges)[..., UNMARKED] = share
+            self._table(self.limits)[..., RECRUITED] = share
+            self.limit = "growth is at least phi"
+
+    def _log_seniority(self, log_value: Floats) -> Floats:
+        """ln gamma over each interval in the growth form: (..., class, interval)."""
+        cells = self._cells["growth"]
+        amounts = self.design.amounts.take(self.design.row[cells.ravel()])
+        growth = amounts.values(log_value[..., cells.ravel()]).reshape(-1, *cells.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return log_value[..., self._cells["phi"]] - self.data.intervals * np.log(growth)
+
+    def admits(self, log_value: Floats) -> bool:
+        return self._form != "growth" or bool((self._log_seniority(log_value) < -1e-6).all())
+
+    def _first_captures(self, params: Floats, counts: Floats) -> Floats:
+        return first_captures(self.tables, counts, cells_at(self.design.layout, params))
+
+    def walk(self, params: Floats, study: Ints, rows: Ints, rng: np.random.Generator) -> Animals:
+        if self._form == "growth":
+            with np.errstate(divide="ignore"):
+                beyond = self._log_seniority(np.log(self._values(params))) > _ROUNDING
+            if beyond.any():
+                number = self.data._numbers[np.argwhere(beyond)[0, -1]]
+                raise ModelError(
+                    f"growth is below phi after occasion {number}, so recruitment is negative and "
+                    "no population can be simulated. Use the form with f or with gamma."
+                )
+        return super().walk(params, study, rows, rng)
+
+    def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
+        """As many animals as were caught, each with its covariates and a new history."""
+        rows = np.repeat(np.arange(len(self._base)), self.data._weights)
+        return self._simulated(params, rows, rng)
+
+    def check(self) -> None:
+        table = np.zeros((self._group.max() + 1, *self._table(self.counts).shape[1:]))
+        np.add.at(table, self._group, self._table(self.counts))
+        left = (table[..., FIRST] - table[..., LOST]).cumsum(axis=1)
+        later = table[:, :0:-1, FIRST].cumsum(axis=1)[:, ::-1] > 0
+        if (emptied := ((left == 0) & (table[..., LOST] > 0))[:, :-1] & later).any():
+            raise DataError(
+                f"By occasion {self.data._numbers[np.argwhere(emptied)[0, 1]]} every animal caught "
+                "so far in a group had been lost on capture, which this model takes for the end "
+                "of the population. Start after that occasion, or use POPAN."
+            )
+        super().check()
+
+    def constants(self) -> Any:
+        """Without losses, groups that share their parameters are as good as one."""
+        return self._same_groups() if self._lost.any() else None
+
+    @cached_property
+    def _pairs(self) -> tuple[Derived, Ints, Ints]:
+        """The other two forms, and for each pair of them the rows of phi and of the third."""
+        design, data = self.design, self.data
+        group, step = np.divmod(np.arange(design.plan.pims["phi"].size), data.n_occasions)
+        rows = [design.plan.pims[name].ravel() for name in ("phi", self._form)]
+        points = self._group_keys().iloc[group].assign(occasion=np.minimum(step, step.max() - 1))
+        keys = design.keys.drop(columns="Time", errors="ignore")
+        keys, row, point = joined([keys, keys], rows, points)
+        tables, pims = [], {}
+        scale: list[str] = []
+        for name in (name for name in FORMS if name != self._form):
+            table = keys.copy()
+            if "occasion" in table:
+                own = data._numbers[_third(data, name).occasion[step[point]]]
+                table["occasion"] = pd.Series(own).where(table["occasion"].notna())
+            table.insert(0, "parameter", name)
+            pims[name] = (row + len(scale)).reshape(design.plan.pims["phi"].shape)
+            tables.append(table)
+            free_to_fall = name == "f" and self._form == "growth"
+            scale += ["logit" if name == "gamma" else "plain" if free_to_fall else "log"] * len(
+                keys
+            )
+        derived = Derived(pd.concat(tables, ignore_index=True), pims, scale)
+        return derived, rows[0][point], rows[1][point]
+
+    @cached_property
+    def derived(self) -> Derived:
+        return self._pairs[0]
+
+    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+        reals = self.design.values(log_reals)
+        phi, third = (reals[:, rows] for rows in self._pairs[1:])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = {"gamma": phi / third, "f": phi + third, "growth": third}[self._form]
+            forms = {"gamma": phi / growth, "f": growth - phi, "growth": growth}
+        return np.hstack([reals, *(forms[name] for name in FORMS if name != self._form)])
+
+    def doubts(self, estimates: pd.DataFrame) -> list[str]:
+        negative = estimates[
+            (estimates["parameter"] == "f")
+            & (estimates["estimate"] < -_ROUNDING)
+            & estimates["status"].isin(["ok", "boundary", "fixed"])
+        ]
+        return [
+            "Negative recruitment, because growth is estimated below survival, which no "
+            f"population can do: {listed(row_labels(negative[key_names(negative)]))}. The forms "
+            "with f or gamma keep it at 0 or more."
+        ] * (not negative.empty)

@@ -1,0 +1,58 @@
+"""Tests of goodness of fit."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from recapture.data._histories import Histories
+from recapture.results import _text
+
+TESTS = {
+    "3.SR": "are new and old animals seen again alike?",
+    "3.SM": "and at the same times?",
+    "2.CT": "does a capture change the chance of the next?",
+    "2.CL": "or of later ones?",
+}
+_DECIMALS = {"chi2": 3, "p_value": 4, "z": 3, "z_p_value": 4}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GoodnessOfFit:
+    """What `gof` found.
+
+    Attributes:
+        table: Indexed by test and `total`, and summed over groups: `chi2`, `df` and `p_value`.
+            3.SR and 2.CT also have the signed statistic `z` and its `z_p_value`. In 3.SR, positive
+            means transience, and the test is one-sided. In 2.CT, positive means trap-shyness and
+            negative trap-happiness.
+        groups: The same for each group.
+        components: One row for each test, group and occasion, with the `method` of its table.
+        findings: The result in words: what failed, and which model would answer it.
+        data: The histories.
+        notes: What to know when reading it.
+    """
+
+    table: pd.DataFrame
+    groups: pd.DataFrame
+    components: pd.DataFrame
+    findings: tuple[str, ...]
+    data: Histories
+    notes: tuple[str, ...]
+
+    @property
+    def c_hat(self) -> float:
+        """The total chi-square over its degrees of freedom."""
+        return float(self.table.loc["total", "chi2"] / self.table.loc["total", "df"])
+
+    def summary(self) -> _text.Summary:
+        several = len(self.groups) > len(self.table)
+        return _text.summary(
+            f"Goodness of fit\n{self.data!r}",
+            repr(self),
+            _text.table(self.groups, _DECIMALS, "By group") * several,
+            notes=[*self.data.notes, *self.notes],
+        )
+
+    def __repr__(self) -> str:
+        table = self.table.reset_index().assign(asks=[*TESTS.values(), ""])
+        return _text.summary(_text.table(table, _DECIMALS), _text.bullets(self.findings))

@@ -1,0 +1,49 @@
+"""A test of a hypothesis."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from recapture.results import _text
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HypothesisTest:
+    """What `lrt`, `anodev` or `contrast` found.
+
+    Attributes:
+        name: What was tested, and how.
+        statistic: Chi-square; F for `anodev`; the difference, for the stays of two groups.
+        df: Its degrees of freedom; for F, a pair.
+        p_value: Of the test as a whole.
+        table: The models that were compared; or each difference, with its interval and `p_value`.
+        r_squared: For `anodev`, the share of the variation in time that the covariate explains.
+        notes: Every doubt about the test.
+    """
+
+    name: str
+    statistic: float
+    df: int | tuple[int, int]
+    p_value: float
+    table: pd.DataFrame
+    r_squared: float | None = None
+    notes: tuple[str, ...]
+    _symbol: str = "chi-square"
+
+    def summary(self) -> _text.Summary:
+        df = " and ".join(map(str, self.df)) if isinstance(self.df, tuple) else self.df
+        result = f"{self._symbol} {self.statistic:.3f}" + f" on {df} df" * (
+            self._symbol != "difference"
+        )
+        result += f", {_text.p_text(self.p_value)}"
+        if self.r_squared is not None:
+            result += f"; it explains {self.r_squared:.1%} of the variation in time"
+        decimals = dict.fromkeys(["estimate", "se", "lower", "upper", "p_value", "neg2loglik"], 4)
+        return _text.summary(
+            f"{_text.paragraph(self.name)}\n{result}",
+            _text.table(self.table, decimals),
+            notes=self.notes,
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,76 @@
+"""A posterior predictive check."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from recapture.results import _text
+from recapture.results._posterior import Posterior
+from recapture.results._subject import heading
+
+# What it means if the data's value is extremely high, and extremely low.
+CHECKS = {
+    "freeman_tukey": (
+        "The counts of the histories are further from the model's than in nearly all replicates.",
+        "",
+    ),
+    "transience": (
+        "Newly marked animals are seen again less often than the model expects: try "
+        "I(Age == 0) in phi.",
+        "Newly marked animals are seen again more often than the model expects: try age in phi.",
+    ),
+    "trap_happiness": (
+        "A capture is followed by another more often than the model expects: try td in p.",
+        "A capture is followed by another less often than the model expects: try td in p.",
+    ),
+}
+_EXTREME = 0.025
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PredictiveCheck:
+    """What `predictive_check` found.
+
+    Attributes:
+        posterior: The posterior that was checked.
+        table: For each check, the mean `observed` and `replicated` discrepancy, and the Bayesian
+            `p_value`: the share of replicates above the data. `freeman_tukey` measures the counts
+            of all histories. The other two are excesses of animals in the tables of 3.SR and 2.CT.
+        observed: The discrepancies of the data under each draw.
+        replicated: Those of the study that was simulated from it.
+        n: The number of draws.
+        seed: The seed that repeats the run.
+        notes: What to know when reading it.
+    """
+
+    posterior: Posterior
+    table: pd.DataFrame
+    observed: pd.DataFrame
+    replicated: pd.DataFrame
+    n: int
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def p_value(self) -> float:
+        """That of the Freeman-Tukey check. Near 0, the model does not fit."""
+        return float(self.table.loc["freeman_tukey", "p_value"])
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The result in words."""
+        chances = self.table["p_value"]
+        found = [CHECKS[name][p > 0.5] for name, p in chances.items() if min(p, 1 - p) < _EXTREME]
+        return tuple(filter(None, found)) or (
+            "The data look like studies simulated from the model.",
+        )
+
+    def summary(self) -> _text.Summary:
+        run = f"a posterior predictive check ({self.n:,} replicates, seed {self.seed})"
+        return _text.summary(heading(self.posterior.model, run), repr(self), notes=self.notes)
+
+    def __repr__(self) -> str:
+        table = _text.table(
+            self.table.reset_index(), {"observed": 2, "replicated": 2, "p_value": 3}
+        )
+        return _text.summary(table, _text.bullets(self.findings))

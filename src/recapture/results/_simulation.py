@@ -1,0 +1,41 @@
+"""A simulation study."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from recapture.results import _text
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SimulationStudy:
+    """What `simulation_study` found.
+
+    Attributes:
+        table: One row for each parameter and method: its `truth`, then `bias`, `rmse`, and the
+            `coverage` and mean `width` of 95% intervals, over the `n` studies that estimated it.
+            `no_interval` is the share of those without one, as at a boundary; they count as misses.
+        estimates: The estimate and interval of every study.
+        n: The number of studies of each design.
+        seed: The seed that repeats the run.
+        notes: What was left out, and why.
+    """
+
+    table: pd.DataFrame
+    estimates: pd.DataFrame
+    n: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def summary(self) -> _text.Summary:
+        error = (0.95 * 0.05 / self.n) ** 0.5
+        return _text.summary(
+            f"{self.n:,} simulated studies (seed {self.seed}). A coverage near 0.95 has a Monte "
+            f"Carlo error of {error:.3f}.",
+            repr(self),
+            notes=self.notes,
+        )
+
+    def __repr__(self) -> str:
+        decimals = dict.fromkeys(["truth", "bias", "rmse", "width"], 4)
+        return _text.table(self.table, decimals | {"coverage": 3, "no_interval": 3})
