@@ -4,7 +4,8 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, roots_legendre
+import pytest
+from scipy.special import expit, gammaln, roots_legendre
 
 import recapture as rc
 
@@ -17,6 +18,7 @@ INVERSE_LINKS = {
     "cloglog": lambda x: 1 - np.exp(-np.exp(x)),
 }
 ROYLE = ["11001", "01110", "01001", "00111", "00100", "00101", "00010", "00010"]
+SIGMAS = 4  # of Monte Carlo error: a chance failure once in 16,000 comparisons
 
 
 def histories(ch, freq=None, intervals=None, **covariates):
@@ -44,6 +46,49 @@ def by_enumeration(history, stay, catch, lost=False):
     return total
 
 
+def by_arrival(history, entry, stay, catch, lost=False):
+    """P(history) for a member of a superpopulation, summed over its arrival and its departure.
+
+    `entry[t]` and `catch[t]` are for occasion t, and `stay[t]` for the whole interval from it.
+    """
+    end, total = history.rindex("1") if lost else len(history) - 1, 0.0
+    for arrival in range(end + 1):
+        for last in range(arrival, end + 1):
+            chance = entry[arrival] * (1 - stay[last] if last < end else 1)
+            for t, symbol in enumerate(history[: end + 1]):
+                chance = chance * (stay[t] if arrival <= t < last else 1)
+                if symbol != ".":
+                    seen = catch[t] * (arrival <= t <= last)
+                    chance = chance * (seen if symbol == "1" else 1 - seen)
+            total = total + chance
+    return total
+
+
+def given_caught(history, stay, growth, catch):
+    """Pradel's P(history), from the numbers that a population of these rates recruits."""
+    size, entry = 1.0, [1.0]
+    for survival, factor in zip(stay, growth, strict=True):
+        entry.append(size * (factor - survival))
+        size = size * factor
+    never = by_arrival(history.replace("1", "0"), entry, stay, catch)
+    return by_arrival(history, entry, stay, catch) / (sum(entry) - never)
+
+
+def popan_loglike(ch, freqs, size, entry, stay, catch):
+    """For one group, with MARK's constants."""
+    first = np.bincount([history.index("1") for history in ch], np.abs(freqs))
+    n, never = first.sum(), by_arrival(ch[0].replace("1", "0"), entry, stay, catch)
+    total = gammaln(size + 1) - gammaln(size - n + 1) + (size - n) * np.log(never)
+    total = total - gammaln(first + 1).sum()
+    for history, freq in zip(ch, freqs, strict=True):
+        total = total + abs(freq) * np.log(by_arrival(history, entry, stay, catch, freq < 0))
+    return total
+
+
+def all_histories(n_occasions):
+    return ["".join(symbols) for symbols in product("01", repeat=n_occasions)][1:]
+
+
 def loglike(data, stay, catch):
     frame = data.to_frame().groupby(["ch", "freq"]).size()
     return sum(
@@ -63,6 +108,16 @@ def moments(values, log_density, weights):
     mass = np.exp(log_density - log_density.max()) * weights
     mean = np.average(values, weights=mass)
     return mean, np.sqrt(np.average((values - mean) ** 2, weights=mass))
+
+
+def assert_exact(post, values, log_density, weights):
+    assert post.converged
+    rows = post.real[post.real["status"] != "fixed"]
+    for row, value in zip(rows.itertuples(), values, strict=True):
+        mean, sd = moments(value, log_density, weights)
+        assert row.mean == pytest.approx(mean, abs=SIGMAS * sd / np.sqrt(row.ess))
+        # The error of a standard deviation is up to twice the normal one in a skewed posterior.
+        assert row.sd == pytest.approx(sd, rel=2 * SIGMAS / np.sqrt(2 * row.ess))
 
 
 def one_row(table, **keys):

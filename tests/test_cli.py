@@ -1,31 +1,12 @@
 """The command line gives the numbers of the Python calls, and plain errors."""
 
-import json
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
-from typer.testing import CliRunner
+from commands import as_json, column, run
 
 import recapture as rc
-from recapture.cli._main import app
-
-
-def run(*arguments):
-    return CliRunner().invoke(
-        app, [str(argument) for argument in arguments], catch_exceptions=False
-    )
-
-
-def as_json(*arguments):
-    result = run(*arguments, "--json")
-    assert result.exit_code == 0, result.stderr
-    return json.loads(result.stdout, parse_constant=pytest.fail)
-
-
-def column(records, name):
-    return pytest.approx(pd.DataFrame(records)[name].astype(float).tolist(), nan_ok=True)
 
 
 @pytest.fixture(scope="module")

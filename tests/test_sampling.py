@@ -4,24 +4,22 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from oracle import INVERSE_LINKS, ROYLE, histories, moments, quadrature, simulated
+from oracle import (
+    INVERSE_LINKS,
+    ROYLE,
+    SIGMAS,
+    assert_exact,
+    histories,
+    moments,
+    quadrature,
+    simulated,
+)
 from scipy import stats
 from scipy.special import expit, logit
 
 import recapture as rc
 
 BOTH = pytest.mark.parametrize("method", ["gibbs", "emcee"])
-SIGMAS = 4  # of Monte Carlo error: a chance failure once in 16,000 comparisons
-
-
-def assert_exact(post, values, log_density, weights):
-    assert post.converged
-    rows = post.real[post.real["status"] != "fixed"]
-    for row, value in zip(rows.itertuples(), values, strict=True):
-        mean, sd = moments(value, log_density, weights)
-        assert row.mean == pytest.approx(mean, abs=SIGMAS * sd / np.sqrt(row.ess))
-        # The error of a standard deviation is up to twice the normal one in a skewed posterior.
-        assert row.sd == pytest.approx(sd, rel=2 * SIGMAS / np.sqrt(2 * row.ess))
 
 
 @BOTH

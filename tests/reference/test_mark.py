@@ -11,6 +11,14 @@ import recapture as rc
 
 MARK = Path(__file__).resolve().parents[3] / "shared" / "reference" / "mark"
 PATHS = sorted([*MARK.glob("cases/cjs-*.json"), *MARK.glob("cases/pradel-*.json")])
+OPEN = sorted([*MARK.glob("cases/prad[rl]*.json"), *MARK.glob("cases/popan-*.json")])
+MODELS = {"CJS": rc.CJS, "Pradel": rc.Seniority, "POPAN": rc.POPAN}
+DERIVED = {
+    "Net Birth+Immigration": "entries",
+    "Gross Birth+Immigration": "gross_entries",
+    "Population": "abundance",
+    "Gross Population": "gross_N",
+}
 
 
 def read(case):
@@ -26,13 +34,20 @@ def read(case):
 
 
 def from_pims(case, data):
-    model = rc.CJS if case["model"] == "CJS" else rc.Seniority
-    return model.from_pims(
+    return MODELS.get(case["model"], rc.Pradel).from_pims(
         data, **{k: case[k] for k in ("pims", "design_matrix", "links", "fixed")}
     )
 
 
 def from_formulas(case, data):
+    if len(case["formulas"]) > 2:
+        names = {"Phi": "phi", "Lambda": "growth"}
+        columns = case.get("design_covariates", {}).get("p", {})
+        return MODELS.get(case["model"], rc.Pradel)(
+            data,
+            **{names.get(name, name): text for name, text in case["formulas"].items()},
+            occasions={name: column["values"] for name, column in columns.items()} or None,
+        )
     first, second = case["formulas"].values()
     options = {"links": case["links"][0]}
     if case["model"] == "Pradel":
@@ -71,7 +86,9 @@ def test_mark(path, build):
     undercount = case["id"] == "cjs-dipper-sext-sext"
     assert fit.n_params == mark["n_parameters"] + undercount
     if "qaicc" in mark:
-        assert fit.deviance / mark["c_hat_applied"] == pytest.approx(mark["qdeviance"], abs=1e-3)
+        adjusted = model.fit(c_hat=mark["c_hat_applied"])
+        assert adjusted.qdeviance == pytest.approx(mark["qdeviance"], abs=1e-3)
+        assert adjusted.qaicc == pytest.approx(mark["qaicc"], abs=1e-3)
     ours = {"neg2loglik": -2 * fit.llf, "deviance": fit.deviance, "effective_sample_size": fit.nobs}
     ours |= {} if undercount else {"aic": fit.aic, "aicc": fit.aicc, "bic": fit.bic}
     for name in ours.keys() & mark.keys():
@@ -95,8 +112,77 @@ def test_mark(path, build):
             assert fit.bse.to_numpy() == pytest.approx(betas["se"], rel=0.01)
 
 
+@pytest.mark.parametrize("build", [from_pims, from_formulas])
+@pytest.mark.parametrize("path", OPEN, ids=lambda path: path.stem)
+def test_pradel_and_popan(path, build):
+    case = json.loads(path.read_text())
+    mark, check, model = case["mark"], case["verification"], build(case, read(case))
+    fit, theirs = model.fit(), pd.DataFrame(mark["reals"]).astype({"se": float})
+    real = reals_in_marks_order(case, fit).reset_index()
+    assert fit.converged
+    assert fit.n_params == mark["n_parameters"]
+    assert fit.nobs == (mark | check)["effective_sample_size"]
+    # For growth, MARK's own value differs by a constant; on the capsids it stopped 3.68 short.
+    best = check.get("best_neg2loglik_found", check["recomputed_neg2loglik"])
+    assert -2 * fit.llf == pytest.approx(best, abs=1e-3)
+    if case["id"].startswith("popan-capsid"):
+        return
+    tolerance = 1e-3 if case["id"].startswith("popan-chase") else 1e-4
+    assert real["estimate"].tolist() == pytest.approx(
+        theirs["estimate"], rel=tolerance, abs=tolerance
+    )
+    if case["model"] == "POPAN":
+        for name, rows in mark["derived"].items():
+            ours = fit.derived[fit.derived["parameter"] == DERIVED[name]]
+            ours = ours[ours["occasion"] > 1] if name.startswith("Net") else ours
+            rows = pd.DataFrame(rows)
+            assert ours["estimate"].tolist() == pytest.approx(rows["estimate"], rel=1e-3, abs=1e-3)
+            for column, label in {"se": "se", "lower": "lcl", "upper": "ucl"}.items():
+                if case["regular"]:
+                    assert ours[column].tolist() == pytest.approx(rows[label], rel=0.01), name
+    if not case["regular"]:
+        return
+    ours = {"aicc": fit.aicc, "bic": fit.bic, "deviance": fit.deviance}
+    assert ours == pytest.approx({name: mark[name] for name in ours}, abs=1e-3)
+    assert real["se"].tolist() == pytest.approx(theirs["se"], rel=0.01)
+    same_scale = real["parameter"] != "f"
+    for column, label in {"lower": "lcl", "upper": "ucl"}.items():
+        expected = theirs[label][same_scale].tolist()
+        assert real[column][same_scale].tolist() == pytest.approx(expected, rel=0.01)
+    if build is from_pims:  # formulas put the coefficients in another order
+        betas = pd.DataFrame(mark["betas"])
+        assert -2 * model.loglike(betas["estimate"]) == pytest.approx(mark["neg2loglik"], abs=1e-3)
+        assert fit.params.to_numpy() == pytest.approx(betas["estimate"], abs=1e-3)
+        assert fit.bse.to_numpy() == pytest.approx(betas["se"], rel=0.01)
+    if case["model"] == "Pradrec":
+        growth = {f"{i}": f"growth ^ {length}" for i, length in enumerate(case["time_intervals"])}
+        rows, ours = pd.DataFrame(mark["derived"]["Lambda"]), fit.derive(growth)
+        assert ours["estimate"].tolist() == pytest.approx(rows["estimate"], abs=1e-5)
+        assert ours["se"].tolist() == pytest.approx(rows["se"], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["cjs-carp-trend-intervals", "cjs-dipper-flood", "cjs-dipper-phidot-pdot", "cjs-dipper-phit-pt",
+     "cjs-smolt-intervals-fixed", "pradrec-fishteeth-dot", "pradrec-fishteeth-samplesize"],
+)  # fmt: skip
+def test_fletchers_c_hat(name, reference):
+    case = json.loads((MARK / "cases" / f"{name}.json").read_text())
+    mark, fit = case["mark"], from_pims(case, read(case)).fit()
+    result = rc.overdispersion(fit, "fletcher")
+    assert result.statistic == pytest.approx(mark["pearson_chisq"], rel=1e-4)
+    assert result.df == mark["pearson_df"]
+    expected = mark["fletcher_c_hat"]
+    if case["source"]["mark_version"].startswith("8") or case["model"] != "CJS":
+        # These divide by W / H, and later versions for CJS by (W - C) / (H - C).
+        histories, plain = mark["possible_histories"], mark["pearson_chisq"] / mark["pearson_df"]
+        cohorts = histories - mark["pearson_df"] - fit.n_params
+        expected = plain * (histories - cohorts) / (plain / expected * histories - cohorts)
+    assert result.c_hat == pytest.approx(expected, rel=1e-4)
+
+
 def test_all_cases_are_run(reference):
-    assert len(PATHS) == 14
+    assert (len(PATHS), len(OPEN)) == (14, 9)
 
 
 def test_real_inp_files(reference):

@@ -1,17 +1,26 @@
 """Agreement with the R packages marked and openCR, at the tolerances of their notes."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracle import one_row
+from scipy.special import expit, gammaln
 
 import recapture as rc
 
 PEERS = Path(__file__).resolve().parents[3] / "shared" / "reference" / "peers.json"
-CASES = json.loads(PEERS.read_text()) if PEERS.exists() else []
-CASES = [case for case in CASES if case["id"].startswith(("cjs_", "rev_"))]
+ALL = json.loads(PEERS.read_text()) if PEERS.exists() else []
+CASES = [case for case in ALL if case["id"].startswith(("cjs_", "rev_"))]
+# Left out: two other likelihoods, and openCR's own treatment of losses in Pradel's model.
+OTHERS = ("_poisson", "_conditional", "pradel_gamma_microtus_dot_dot_dot")
+OPEN = [
+    c for c in ALL if c["id"].startswith(("pradel_", "popan_")) and not c["id"].endswith(OTHERS)
+]
+NAMES = {"Phi": "phi", "b": "pent", "superN": "N", "N_super": "N", "lambda": "growth"}
 
 
 def build(case, reference):
@@ -70,5 +79,46 @@ def test_peer(case, reference):
             assert ours == pytest.approx(estimate, abs=1e-5)
 
 
+@pytest.mark.parametrize("case", OPEN, ids=lambda case: case["id"])
+def test_pradel_and_popan(case, reference):
+    path, intervals = reference / "data" / case["data"], case["options"].get("time_intervals")
+    data = rc.read(path, intervals=intervals)
+    formulas = {NAMES.get(k, k): "~ time" if v == "~t" else v for k, v in case["formulas"].items()}
+    fit = getattr(rc, case["model"])(data, **formulas).fit()
+    constant = 0.0
+    if case["id"].startswith("popan_openCR"):  # it has ln n! where MARK has the sum of ln u!
+        frame = data.to_frame()
+        first = frame["freq"].abs().groupby(frame["ch"].str.index("1")).sum()
+        constant = 2 * (gammaln(first.sum() + 1) - gammaln(first + 1).sum())
+    assert fit.converged
+    assert constant - 2 * fit.llf == pytest.approx(case["neg2loglik"], abs=1e-5)
+    assert (len(fit.params), fit.n_params) == (case["n_beta"], case["hessian_rank"])
+
+    table = pd.concat([fit.real, fit.derived])
+    for row in case["real"]:
+        keys = {k: row[k] for k in ("occasion", "sex") if k in row}
+        if "Time" in row:
+            # marked puts each Time in a set of its own, so these are no entry probabilities.
+            share = expit(fit.params.filter(like="pent") @ [1, row["Time"]])
+            assert row["estimate"] == pytest.approx(
+                share if row["occasion"] > 1 else 1 - share, abs=1e-5
+            )
+            continue
+        if "sex" in table and keys == {"occasion": 1}:
+            keys["sex"] = "Male"  # it is derived for each group
+        ours = one_row(table, parameter=NAMES.get(row["parameter"], row["parameter"]), **keys)
+        assert ours["status"] == row["status"]
+        if row["status"] == "ok":
+            assert ours["estimate"] == pytest.approx(row["estimate"], rel=1e-5, abs=1e-5)
+            assert ours["se"] == pytest.approx(row["se"], rel=1e-4)
+    for name, (estimate, se) in case["beta"].items():
+        parameter, _, term = name.partition(".")
+        term = re.sub(r"^(t|time)(\d+)$", r"time[T.\2]", term.strip("()") or "Intercept")
+        name = f"{NAMES.get(parameter, parameter)}.{term.replace('sexMale', 'sex[T.Male]')}"
+        if se is not None:
+            assert fit.params[name] == pytest.approx(estimate, abs=1e-5)
+            assert fit.bse[name] == pytest.approx(se, rel=1e-4)
+
+
 def test_all_cases_are_run(reference):
-    assert len(CASES) == 32
+    assert (len(CASES), len(OPEN)) == (32, 21)

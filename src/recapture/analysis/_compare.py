@@ -77,6 +77,10 @@ def compare(
         notes.append("These results are not all from the same data.")
     first = results[0]
     scale = f" (stays in {first.unit}s)" if isinstance(first, Stopover) else per_unit(first.model)
+    if len({answer.data.unit for answer in answers}) > 1:
+        units = (f"{label} in {a.data.unit}s" for label, a in zip(labels, answers, strict=True))
+        scale = " (in different units of time)"
+        notes.append(f"The units of time differ, and are not converted: {', '.join(units)}.")
     return Comparison(
         table=table.reset_index(drop=True),
         notes=tuple(notes),

@@ -32,8 +32,8 @@ def contrast(
     tests are on the link scale.
 
     For a stopover it is from the replicates or draws: `rc.contrast(stay, "total")`. Groups can only
-    differ if the models let them, so where phi or gamma lacks the groups it is fitted again with
-    them added.
+    differ if the models let them, so where phi or gamma lacks the groups, all formulas get them
+    and are fitted again.
 
     Args:
         result: A fit, or a stopover with groups.

@@ -1,6 +1,7 @@
 """Goodness of fit of the time-dependent Cormack-Jolly-Seber model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,9 @@ def gof(
             "gof tests the data: give it fit.model.data. For a fit, use overdispersion."
         )
     scope = scope_of(data, None)
-    if not ignore_states:
+    if ignore_states:
+        data = replace(data, _cells=np.minimum(data._codes, 1), _states=("1",), _labels=None)
+    else:
         refuse_states(
             data, "These tests take one. To count every capture alike, use ignore_states."
         )
@@ -61,6 +64,11 @@ def gof(
         if (blank := data._covariates[name].isna()).any():
             raise missing(scope, name, int(blank.argmax()))
     groups.columns = ["data." + n if n in _OWN_COLUMNS else scope.column(n).key for n in names]
+
+    terms = [
+        quoted(key) if data._is_factor(name) else f"C({quoted(key)})"
+        for name, key in zip(names, groups.columns, strict=True)
+    ]
 
     columns = ["test", "_group", "occasion", "chi2", "df", "z", "method"]
     parts = pd.DataFrame(_components(data, group), columns=columns).astype({"_group": int})
@@ -96,7 +104,8 @@ def gof(
         table=table,
         groups=labelled(by_group),
         components=labelled(parts),
-        findings=tuple(findings(table, list(map(quoted, groups.columns)))),
+        findings=tuple(findings(table, terms)),
+        _terms=tuple(terms),
         data=data,
         notes=(*notes, *doubts),
     )
@@ -125,7 +134,8 @@ def _components(data: Histories, group: Ints) -> Iterator[tuple[Any, ...]]:
 
 
 def _p_values(rows: pd.DataFrame) -> Any:
-    return np.where(rows["df"] > 0, chdtrc(np.maximum(rows["df"], 1), rows["chi2"]), np.nan)
+    """With no degrees of freedom, nothing speaks against the model."""
+    return np.where(rows["df"] > 0, chdtrc(np.maximum(rows["df"], 1), rows["chi2"]), 1.0)
 
 
 def _totals(parts: pd.DataFrame) -> pd.DataFrame:
@@ -136,7 +146,6 @@ def _totals(parts: pd.DataFrame) -> pd.DataFrame:
     table = table.astype({"chi2": float, "df": int})
     table["p_value"] = _p_values(table)
     table["z"] = (by_test["z"].sum(min_count=1) / np.sqrt(by_test.size())).astype(float)
-    table["z"] = table["z"].where(table["df"] > 0)
     one_sided = table.index == "3.SR"
     table["z_p_value"] = np.where(one_sided, ndtr(-table["z"]), 2 * ndtr(-table["z"].abs()))
     return table

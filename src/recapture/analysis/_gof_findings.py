@@ -50,8 +50,11 @@ def findings(table: pd.DataFrame, groups: list[str]) -> list[str]:
             else "Trap dependence: a capture changes the chance of the next, in a way that differs "
             f"between occasions {evidence('2.CT')}."
         )
-        term = "+" if signed["2.CT"] else "*"
-        result.append(f'{cause} Let capture depend on the one before: p="~ {general} {term} td".')
+        # With time in both phi and p, an additive td is not identifiable, nor is anything else.
+        result.append(
+            f'{cause} Let capture depend on the one before: p="~ {" + ".join([*groups, "td"])}". '
+            "Time can then be in phi or in p, but not in both."
+        )
     if signed["3.SR"] and signed["2.CT"] and table.loc["2.CT", "z"] < 0:
         result.append(
             "Transience with trap-happiness is also what unequal catchability gives. Look for "

@@ -19,6 +19,7 @@ from recapture.inference._studies import Sample, Studies
 from recapture.results._fit import Fit
 from recapture.results._overdispersion import METHODS, Overdispersion
 
+_FEW = 10
 _LEVELS, _REACH = 10, 1.5  # the median method tries this many values, within this factor
 
 
@@ -93,13 +94,17 @@ class _Study:
         """Fletcher (2012), in the form for multinomial counts that MARK has had since version 9."""
         counts, df = self._counts, self._free - self._n_params
         sparseness = counts.ratios.sum() - counts.n_cohorts
+        if not (counts.pearson > 1e-6 and sparseness > 1e-6):
+            raise EstimationError(
+                "The model reproduces the counts exactly, or each cohort has one history, so "
+                "Fletcher's c-hat is not defined."
+            )
         c_hat = counts.pearson / sparseness * (self._free / df)
+        deciding = counts.ratios.sum() ** 2 / (counts.ratios**2).sum()  # an effective number
         notes = [
-            "One very improbable history, or cohort, decides this estimate. Look at the residuals "
-            "of the fit's histories, and at the other methods."
-        ] * bool(
-            (counts.observed * counts.ratios).max() > counts.pearson / 2 > 5 * counts.observed.sum()
-        )
+            "A few very improbable histories decide this estimate, as they do in a long study, "
+            "and pull it towards 1. Prefer the tests or the median method."
+        ] * bool(deciding < min(_FEW, len(counts.observed) / 4))
         return self._result("fletcher", c_hat, notes, statistic=counts.pearson, df=df)
 
     def _simulated(self, c_hats: Floats, seed: Any) -> tuple[pd.DataFrame, list[str]]:

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, listed, one_of, whole_number
+from recapture._arguments import as_list, is_number, listed, one_of, whole_number
 from recapture._errors import DataWarning, ModelError
 from recapture.data._histories import Histories
 from recapture.data._read import read
 from recapture.design._fix import Fix
 from recapture.design._grid import Parameter
 from recapture.models._model import Model
+
+_MOST_OCCASIONS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,11 +70,16 @@ def scenario(
     wanted = list(model._combinations(dict.fromkeys(values, "~ 1"), ["~ 1"])[0])
     if absent := [name for name in wanted if name not in values]:
         raise ModelError(f"The scenario needs the true value of {listed(absent)}, such as 0.5.")
+    animals, values = _by_group(animals), {name: _by_group(v) for name, v in values.items()}
     groups = _groups([animals, *values.values()])
+    if n_occasions > _MOST_OCCASIONS:
+        raise ModelError(f"A scenario can have {_MOST_OCCASIONS:,} occasions, not {n_occasions:,}.")
     tables = [
         model._template(n_occasions, _numbers(_of(animals, group))).assign(group=group)
         for group in groups
     ]
+    if not all(table["freq"].any() for table in tables):
+        raise ModelError("A group of the scenario has no animals. Give it some, or leave it out.")
     template = pd.concat(tables, ignore_index=True).drop(columns=["group"] * (len(groups) == 1))
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         data = read(
@@ -102,6 +109,12 @@ def scenario(
     )
 
 
+def _by_group(value: Any) -> Any:
+    """A Series with labels is by group, and one without by occasion."""
+    labelled = isinstance(value, pd.Series) and value.index.dtype.kind not in "iu"
+    return value.to_dict() if labelled else value
+
+
 def _groups(arguments: list[Any]) -> list[str]:
     sets = [sorted(map(str, one)) for one in arguments if isinstance(one, Mapping)]
     if any(names != sets[0] or not names for names in sets):
@@ -122,6 +135,15 @@ def _numbers(animals: Any) -> Any:
 def _fixes(parameter: Parameter, value: Any, group: str | None) -> list[Fix]:
     values, where = as_list(value), {} if group is None else {"group": group}
     numbers = np.unique(parameter.occasion) + 1
+    if parameter.kind == "number":
+        values = [whole_number(one, parameter.name, 1) for one in values]
+    elif parameter.kind == "share" and all(map(is_number, values)):
+        total = np.resize(values, len(numbers)).sum()
+        if total > 1 + 1e-12:
+            raise ModelError(
+                f"{parameter.name} adds up to {total:g} over occasions {numbers[0]} to "
+                f"{numbers[-1]}, but these are shares of one population. Lower it."
+            )
     if len(values) == 1:
         return [Fix(parameter.name, values[0], **where)]
     if len(values) != len(numbers):

@@ -55,6 +55,10 @@ def simulation_study(
     designs = dict(truth) if isinstance(truth, Mapping) else {None: truth}
     if not chosen or not designs:
         raise ModelError("simulation_study needs at least one scenario and one method.")
+    if priors is not None and set(chosen).isdisjoint(SAMPLERS):
+        raise ModelError('Priors are for sampling. Add the method "gibbs".')
+    if derive is not None and chosen == ["profile"]:
+        raise ModelError("A function has no profile. Add another method, or leave derive out.")
     options = {"bootstrap": bootstrap, "draws": draws, "priors": priors, "derive": derive}
     tables, estimates, notes = [], [], []
     for i, (name, design) in enumerate(designs.items()):
@@ -92,12 +96,14 @@ class _Trial:
     ) -> None:
         self._methods, self._options = methods, options
         if isinstance(truth, Scenario):
-            self._source, self._params, given = truth._model, np.zeros(0), truth.formulas
+            self._source, self._params, given = truth._model, np.zeros(0), dict(truth.formulas)
             likelihood = self._source._likelihood
             values = likelihood.quantities(
                 likelihood.design.log_reals(self._params), likelihood.counts[None]
             )[0]
         elif isinstance(truth, Fit):
+            if truth.c_hat != 1:
+                raise ModelError("Studies are simulated without overdispersion. Fit without c_hat.")
             assert isinstance(truth.model, Model)
             self._source, self._params = truth.model, truth.params.to_numpy()
             given, values = dict(truth.model._formulas or {}), maximum_of(truth).values

@@ -31,7 +31,7 @@ from recapture.models._pradel import Pradel
 from recapture.models._seniority import Seniority
 from recapture.results._fit import checked_c_hat
 from recapture.results._selection import Selection
-from recapture.results._stopover import SAMPLERS, Stopover
+from recapture.results._stopover import METHODS, SAMPLERS, Stopover
 
 _DEFAULT = ("~ 1", "~ time")
 _SEPARATE: dict[type[Model], list[str]] = {CJS: ["phi", "p"], Seniority: ["gamma", "r"]}
@@ -95,7 +95,7 @@ def stopover(
         jobs: How many cores to use; by default all.
     """
     call = dict(locals())
-    one_of(method, ["mle", "joint", *SAMPLERS], "method for stopover:")
+    one_of(method, METHODS, "method for stopover:")
     one_of(tail, TAILS, "tail")
     criterion = one_of(
         str(criterion).lower().removeprefix("q"), ["aicc", "aic", "bic"], "criterion"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from recapture._arguments import as_list, listed, one_of
+from recapture._arguments import listed, one_of
 from recapture._errors import EstimationError, ModelError, RecaptureWarning
 from recapture._types import Floats
 from recapture.analysis._stopover import stopover
@@ -27,13 +27,9 @@ def contrast_stays(stay: Stopover, quantity: str) -> HypothesisTest:
         raise ModelError("This stopover has one group. Give it by, the column that makes groups.")
     if not len(stay._replicates) or (stay.posterior and quantity == "minimum"):
         raise ModelError(f"A test of {quantity} needs bootstrap replicates, and there are none.")
-    notes = []
-    if (refitted := _with_groups(stay, by)) is not stay:
-        stay = refitted
-        notes.append(
-            f"The chosen models do not let both phi and gamma depend on {listed(by)}, so the test "
-            f"is from {stay.name}."
-        )
+    notes: list[str] = []
+    if quantity != "minimum":
+        stay, notes = _with_groups(stay, by)
     rows = stay.overall.iloc[column :: len(QUANTITIES)]
     names = [", ".join(map(shown, key[:-1])) for key in rows.index]
     if (unusable := ~np.isfinite(rows["estimate"].to_numpy())).any():
@@ -42,7 +38,7 @@ def contrast_stays(stay: Stopover, quantity: str) -> HypothesisTest:
             f"{quantity} is {rows['status'].iloc[first]} for {names[first]}, so the groups cannot "
             "be compared. Use simpler models."
         )
-    notes += [stay._alarm] * bool(stay._alarm)
+    notes += [stay._alarm] * (bool(stay._alarm) and quantity != "minimum")
     estimates, draws = rows["estimate"].to_numpy(), stay._replicates[..., column]
     base, other = np.array(list(combinations(range(len(rows)), 2))).T
     with np.errstate(invalid="ignore"):
@@ -91,29 +87,34 @@ def _wald(estimates: Floats, draws: Floats) -> float:
     return float(gaps @ np.linalg.pinv(np.cov(spread.T)) @ gaps)
 
 
-def _with_groups(stay: Stopover, by: list[str]) -> Stopover:
-    """The same stopover, with the groups in phi and gamma. Left to AICc, a group would be kept
-    only where it happened to differ."""
-    term = " * ".join(map(quoted, by))
-    sets = (stay.survival_models, stay.seniority_models)
-    fits = (
-        [fit for one in sets for fit in one.fits.values()]
-        if len(stay.weights) > 1
-        else [stay.survival, stay.seniority]
-    )
+def _with_groups(stay: Stopover, by: list[str]) -> tuple[Stopover, list[str]]:
+    """The same stopover with the groups in phi and gamma, and what to say of it.
+
+    Left to AICc, a group would be kept only where it happened to differ. It goes into capture too,
+    or groups that are caught unequally would seem to stay unequally.
+    """
+    fits = [stay.survival, stay.seniority]
+    if len(stay.weights) > 1:
+        fits = [*stay.survival_models.fits.values(), *stay.seniority_models.fits.values()]
+    term, lacking = " * ".join(map(quoted, by)), set()
     formulas: dict[str, Any] = {}
-    changed = False
     for fit in fits:
         model: Any = fit.model
         for name, text in model._formulas.items():
-            rows = fit.real[fit.real["parameter"] == name]
-            if name in ("phi", "gamma") and not all(
-                k in rows and rows[k].notna().any() for k in by
-            ):
+            rows = fit.real[(fit.real["parameter"] == name) & (fit.real["status"] != "fixed")]
+            if len(rows) and not all(key in rows and rows[key].notna().any() for key in by):
                 constant = text.replace(" ", "") in ("~1", "~.", "1", ".")
-                text, changed = f"~ {term}" if constant else f"{text} + {term}", True
-            formulas[name] = [*as_list(formulas.get(name)), text]
-    if not changed:
-        return stay
+                text = f"~ {term}" if constant else f"{text} + {term}"
+                lacking.add(name)
+            formulas.setdefault(name, []).append(text)
+    if lacking.isdisjoint(["phi", "gamma"]):
+        return stay, [
+            f"{' and '.join(sorted(lacking))} may not differ by {listed(by)} in these models. If "
+            "the groups are caught unequally, that will show as a difference in their stays."
+        ] * bool(lacking)
     with warnings.catch_warnings(action="ignore", category=RecaptureWarning):
-        return stopover(**(stay._call | formulas))
+        stay = stopover(**(stay._call | formulas))
+    return stay, [
+        f"The chosen models do not let both phi and gamma depend on {listed(by)}, so the test is "
+        f"from {stay.name}."
+    ]

@@ -26,7 +26,9 @@ def gof(
         list[str] | None,
         typer.Option(help="Also examine a model: bootstrap, median, fletcher or predictive."),
     ] = None,
-    replicates: Annotated[int, typer.Option(help="Studies to simulate for each method.")] = 1000,
+    replicates: Annotated[
+        int | None, typer.Option(help="Studies to simulate for each method; by default 1000.")
+    ] = None,
     seed: Seed = None,
     jobs: Jobs = None,
     json: Json = False,
@@ -37,30 +39,31 @@ def gof(
     """
     with running(summarises=not json):
         from recapture._arguments import one_of
-        from recapture.design._expression import quoted
         from recapture.results._overdispersion import METHODS
 
         methods = [
             one_of(name, [*METHODS, "predictive"], "method") for name in _syntax.all_words(method)
         ]
-        if not methods and (design.given() or design.model):
+        if not methods and (any(vars(design).values()) or replicates is not None):
             raise rc.ModelError(
-                "The tests are of the model with groups and time. To examine another, add "
-                "--method bootstrap, median, fletcher or predictive."
+                "The tests are of the model with groups and time, and simulate nothing. To examine "
+                "another model, add --method bootstrap, median, fletcher or predictive."
             )
+        if "predictive" not in methods and any(v is not None for v in vars(sampling).values()):
+            raise rc.ModelError("Priors and draws are for sampling. Add --method predictive.")
+        n = 1000 if replicates is None else replicates
         found = data.read()
         result = rc.gof(found, by=_syntax.all_words(by) or None, ignore_states=ignore_states)
         more: dict[str, Any] = {}
         if components and not json:
             more["components"] = Titled("By occasion", result.components.round(4))
         if methods:
-            groups = map(quoted, result.groups.loc[:, :"test"].columns[:-1])
-            model = design.one_model(found, "~ " + " * ".join([*groups, "time"]))
+            model = design.one_model(result.data, "~ " + " * ".join([*result._terms, "time"]))
             fit = model.fit() if set(methods) != {"predictive"} else None
             for name in methods:
                 if fit and name != "predictive":
-                    more[name] = rc.overdispersion(fit, name, n=replicates, seed=seed, jobs=jobs)
+                    more[name] = rc.overdispersion(fit, name, n=n, seed=seed, jobs=jobs)
                 else:
                     posterior = model.sample(**sampling.options(found), seed=seed, jobs=jobs)
-                    more[name] = rc.predictive_check(posterior, replicates, seed=seed, jobs=jobs)
+                    more[name] = rc.predictive_check(posterior, n, seed=seed, jobs=jobs)
         show(found, result, json, **more)

@@ -133,6 +133,8 @@ def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> N
                 'Give two models, as in --phi "~ 1" --phi "~ sex"; or three, with a constant, a '
                 "covariate and time. Options that are repeated must be so equally often."
             )
+        if sizes == {3} and c_hat != 1:
+            raise rc.ModelError("c-hat cancels in an analysis of deviance. Leave --c-hat out.")
         from recapture.analysis._comparable import on_common_groups
 
         sets = [{k: texts[i % len(texts)] for k, texts in formulas.items()} for i in range(*sizes)]

@@ -1,5 +1,6 @@
 """The command that simulates data, and studies of how well they can be analysed."""
 
+import re
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -47,6 +48,8 @@ def simulate(
     ] = None,
     derive: Derive = None,
     priors: Priors = None,
+    draws: Annotated[int, typer.Option(help="For each chain of each study.")] = 500,
+    bootstrap: Annotated[int, typer.Option(help="Replicates in each study.")] = 500,
     seed: Seed = None,
     jobs: Jobs = None,
     json: Json = False,
@@ -73,6 +76,10 @@ def simulate(
             found = next(iter(truths.values()))._model.data
         elif animals:
             raise rc.ModelError("With a file, the animals are those in it. Leave --animals out.")
+        elif any(
+            re.fullmatch(r"(.*=)?[\d., ]*\.\d*", t) for ts in design.given().values() for t in ts
+        ):
+            raise rc.ModelError("With a file, the truth is its fit. Give formulas, or no file.")
         else:
             found = data.read()
             truths = {"": design.one_model(found).fit()}
@@ -82,7 +89,7 @@ def simulate(
                 truths if others else truth, studies,
                 methods=_syntax.all_words(method) or ["mle", "gibbs"],
                 derive=_syntax.functions(derive), priors=_syntax.priors(priors, found), seed=seed,
-                jobs=jobs, **formulas,
+                draws=draws, bootstrap=bootstrap, jobs=jobs, **formulas,
             )  # fmt: skip
             show(None, result, json)
         elif formulas:
@@ -154,5 +161,7 @@ def _scenarios(
 def _true_values(texts: list[str], option: str) -> Any:
     if len(texts) == 1 and "=" not in texts[0]:
         return _syntax.one_or_more_numbers(texts[0])
+    if not any("=" in text for text in texts):
+        raise rc.ModelError(f"{option} has several values. Name their groups: {option} Male=0.7")
     groups = _syntax.pairs(texts, option, "Male=0.7")
     return {group: _syntax.one_or_more_numbers(text) for group, text in groups.items()}

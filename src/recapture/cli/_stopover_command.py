@@ -49,17 +49,24 @@ def stopover(
     Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
     """
     with running(summarises=not json):
+        from recapture._arguments import one_of
         from recapture.inference._parallel import settled_seed
-        from recapture.results._stopover import SAMPLERS
+        from recapture.results._stopover import METHODS, QUANTITIES, SAMPLERS
 
-        found, methods = data.read(), _syntax.all_words(method) or ["mle"]
+        # What would fail after the first long run is refused before it.
+        methods = [one_of(name, METHODS, "method") for name in _syntax.all_words(method) or ["mle"]]
+        if contrast is not None:
+            one_of(contrast, QUANTITIES, "stay")
+        if c_hat != 1 and not set(methods).isdisjoint(SAMPLERS):
+            raise rc.ModelError("A posterior cannot allow for c-hat. Leave --c-hat out.")
+        found = data.read()
         shared: dict[str, Any] = {
             "by": _syntax.all_words(by) or None, "bootstrap": bootstrap, "blocks": blocks,
             "average": average, "tail": tail, "night_migrant": night_migrant,
             "criterion": criterion, "c_hat": c_hat, "seed": settled_seed(seed), "jobs": jobs,
             **formulas.given(), **formulas.others(found),
         }  # fmt: skip
-        results = []
+        results, tests = {}, {}
         for name in methods:
             # An option goes to the methods that take it. If none does, the call refuses it.
             options = dict(shared)
@@ -67,10 +74,10 @@ def stopover(
                 options |= sampling.options(found)
             if name != "mle" and "mle" in methods:
                 options |= {"r": None, "fixed": [f for f in shared["fixed"] if f.parameter != "r"]}
-            results.append(rc.stopover(found, method=name, **options))
-        tests = {
-            "contrast" + f"_{one.method}" * (len(results) > 1): rc.contrast(one, contrast)
-            for one in results
-            if contrast
-        }
-        show(found, results[0] if len(results) == 1 else rc.compare(*results), json, **tests)
+            results[name] = rc.stopover(found, method=name, **options)
+            if contrast:
+                tests["contrast" + f"_{name}" * (len(methods) > 1)] = rc.contrast(
+                    results[name], contrast
+                )
+        stays = [results[name] for name in methods]
+        show(found, stays[0] if len(stays) == 1 else rc.compare(*stays), json, **tests)

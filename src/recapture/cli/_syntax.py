@@ -86,7 +86,10 @@ def all_words(texts: list[str] | None) -> list[str]:
 def functions(texts: list[str] | None) -> dict[str, str] | None:
     """Each may have a name before an equals sign."""
     found = [re.fullmatch(r"\s*(?:(\w+)\s*=(?!=))?(.*)", text, re.DOTALL) for text in texts or []]
-    return {match[1] or match[2]: match[2] for match in found if match} or None
+    named = {match[1] or match[2]: match[2] for match in found if match}
+    if len(named) < len(found):
+        raise rc.ModelError("--derive is given twice for one name. Give each name once.")
+    return named or None
 
 
 def new_values(texts: list[str], data: "rc.Histories") -> Any:

@@ -124,6 +124,8 @@ def bootstrap(
         resamples = Resamples([maximum], by, c_hat=fit.c_hat)
         params, values, worked = resamples.run(lambda _, counts: analyse(counts[0]), n, seed, jobs)
     notes, values = failures(int((~worked).sum()), n), values[worked]
+    if parametric and fit.c_hat < 1:
+        notes.append("A c-hat below 1 cannot be simulated, so these intervals are those of 1.")
     reals, derived = np.hsplit(values, [len(fit.real)])
     if lost := int(np.isnan(reals).any(axis=1).sum()):
         notes.append(

@@ -1,5 +1,6 @@
 """A user's function of the real parameters."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -96,6 +97,12 @@ class Function:
         if not expression.names or expression.has_state:
             raise ModelError(f"{text!r} is no function of the real parameters.")
         rows = {parameter: self._rows(parameter, {}) for parameter in expression.names}
+
+        for parameter, number in re.findall(r"(\w+)\s*\[(\d+)\]", text):
+            if parameter in rows and int(number) > len(rows[parameter]):
+                raise ModelError(
+                    f"{text!r} asks for row {number} of {parameter}, which has {len(rows[parameter])}."
+                )
 
         def evaluate(values: Floats) -> Floats:
             result = expression({key: values.T[None, some] for key, some in rows.items()})

@@ -125,7 +125,7 @@ class Maximum:
         moved = np.where(self.known, self.log_reals, np.logaddexp(self.log_reals, -3) - 0.2)
         at_boundary = np.isclose(at(moved)[0], estimate, rtol=1e-9, atol=0)
         tests = [status != "ok", np.isnan(estimate), unsettled & at_boundary, unsettled]
-        status = np.select(tests, [status, "unidentified", "boundary", "confounded"], "ok")
+        status = np.select(tests, [status, "undefined", "boundary", "confounded"], "ok")
         return Delta(estimate, np.where(status[:, None] == "ok", root, np.nan), status)
 
     def function(self, functions: Any) -> Function:

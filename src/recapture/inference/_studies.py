@@ -7,11 +7,21 @@ import numpy as np
 from scipy import sparse
 
 from recapture._arrays import distinct, packed
+from recapture._errors import ModelError
 from recapture._types import Floats, Ints
 from recapture.inference._likelihood import Animals, Likelihood
 from recapture.inference._parallel import in_batches
 
 _WORK_IN_A_BATCH = 2_000_000
+_MOST_CELLS = 300_000_000  # animals times occasions, in one study
+
+
+def refuse_crowds(n_animals: int, n_occasions: int) -> None:
+    if n_animals * n_occasions > _MOST_CELLS:
+        raise ModelError(
+            f"{n_animals:,} animals on {n_occasions:,} occasions are too many to simulate: the "
+            f"limit is {_MOST_CELLS:,} for their product."
+        )
 
 
 class Sample(NamedTuple):
@@ -78,6 +88,7 @@ class Studies:
     ) -> list[Any]:
         """Draw in batches, call `analyse(sample, which studies)` on each, and join its arrays."""
         likelihood, c_hat = self.likelihood, np.broadcast_to(c_hat, len(params))
+        refuse_crowds(int(self._sizes.sum()), likelihood.data.n_occasions)
         work = self._sizes.sum() * likelihood.data.n_occasions
         work += len(likelihood.counts) * (1 + len(likelihood.design.names))
 

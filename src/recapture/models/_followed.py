@@ -16,6 +16,7 @@ from recapture.design._coordinates import Coordinates
 from recapture.design._layout import log_values
 from recapture.design._links import LOGIT
 from recapture.inference._likelihood import Animals, Likelihood, Scorer
+from recapture.inference._studies import refuse_crowds
 from recapture.inference._target import cells_at, interior
 from recapture.kernels._forward import log_probabilities
 from recapture.kernels._m_array import CAUGHT, MISSED, RELEASED, VANISHED, Nodes
@@ -166,6 +167,11 @@ class Followed(Likelihood):
                 f"The fixed values make the history on {place} impossible ({n:,} such in all). "
                 "Change what is fixed at 0 or 1, or correct the history."
             )
+
+    def _each_animal(self) -> Ints:
+        """A row of the data for each, to simulate from."""
+        refuse_crowds(self.data.n_animals, self.data.n_occasions)
+        return np.repeat(np.arange(len(self._base)), self.data._weights)
 
     def _values(self, params: Floats) -> Floats:
         """The probability of each cell, to simulate from: (set, cell)."""

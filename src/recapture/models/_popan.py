@@ -15,6 +15,7 @@ from recapture.design._fix import Fix
 from recapture.design._grid import Parameter, Timeline
 from recapture.design._plan import Plan
 from recapture.inference._likelihood import Derived
+from recapture.inference._studies import refuse_crowds
 from recapture.inference._target import cells_at
 from recapture.kernels._entries import FIRST, LOST
 from recapture.kernels._popan import Superpopulation, first_captures
@@ -143,8 +144,7 @@ class _Abundance(Entries):
         numbers, weights = self.numbers(params, self.tables.caught, 1.0, rng), self.data._weights
         if not numbers.any():
             raise EstimationError("No animal was caught in the simulated study. Raise N or p.")
-        if numbers.sum() > 1e8:
-            raise ModelError(f"{numbers.sum():,} animals would be caught, which is too many.")
+        refuse_crowds(int(numbers.sum()), self.data.n_occasions)
         shares = (weights * (self._class == g) / n for g, n in enumerate(self.tables.caught))
         rows = [rng.choice(len(weights), n, p=p) for n, p in zip(numbers, shares, strict=True)]
         return self._simulated(params, np.concatenate(rows), rng)

@@ -157,8 +157,7 @@ class _Symmetry(Entries):
 
     def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
         """As many animals as were caught, each with its covariates and a new history."""
-        rows = np.repeat(np.arange(len(self._base)), self.data._weights)
-        return self._simulated(params, rows, rng)
+        return self._simulated(params, self._each_animal(), rng)
 
     def check(self) -> None:
         table = np.zeros((self._group.max() + 1, *self._table(self.counts).shape[1:]))

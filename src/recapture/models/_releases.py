@@ -129,8 +129,7 @@ class Releases(Followed):
 
     def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
         """Keep first captures and dots. A lost animal is lost if caught then, and unseen after."""
-        data = self.data
-        rows = np.repeat(np.arange(len(self._base)), data._weights)
+        data, rows = self.data, self._each_animal()
         first, stop = self._timeline.first[rows], self._timeline.stop[rows]
         caught = self._follow(self._values(params), 0 * rows, rows, first, stop, rng, None).caught
         lost = (stop < data.n_occasions - 1) & caught[np.arange(len(rows)), stop]

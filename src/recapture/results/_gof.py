@@ -28,7 +28,7 @@ class GoodnessOfFit:
         groups: The same for each group.
         components: One row for each test, group and occasion, with the `method` of its table.
         findings: The result in words: what failed, and which model would answer it.
-        data: The histories.
+        data: The histories, with one state.
         notes: What to know when reading it.
     """
 
@@ -38,6 +38,7 @@ class GoodnessOfFit:
     findings: tuple[str, ...]
     data: Histories
     notes: tuple[str, ...]
+    _terms: tuple[str, ...]  # the groups, as a formula spells them
 
     @property
     def c_hat(self) -> float:
@@ -49,10 +50,15 @@ class GoodnessOfFit:
         return _text.summary(
             f"Goodness of fit\n{self.data!r}",
             repr(self),
-            _text.table(self.groups, _DECIMALS, "By group") * several,
+            _text.table(_tested(self.groups), _DECIMALS, "By group") * several,
             notes=[*self.data.notes, *self.notes],
         )
 
     def __repr__(self) -> str:
-        table = self.table.reset_index().assign(asks=[*TESTS.values(), ""])
+        table = _tested(self.table.reset_index()).assign(asks=[*TESTS.values(), ""])
         return _text.summary(_text.table(table, _DECIMALS), _text.bullets(self.findings))
+
+
+def _tested(table: pd.DataFrame) -> pd.DataFrame:
+    """A test without degrees of freedom shows no result."""
+    return table.assign(**{name: table[name].where(table["df"] > 0) for name in _DECIMALS})

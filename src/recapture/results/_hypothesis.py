@@ -37,7 +37,7 @@ class HypothesisTest:
         )
         result += f", {_text.p_text(self.p_value)}"
         if self.r_squared is not None:
-            result += f"; it explains {self.r_squared:.1%} of the variation in time"
+            result += f"; it explains {self.r_squared:.1%} of what the largest model does"
         decimals = dict.fromkeys(["estimate", "se", "lower", "upper", "p_value", "neg2loglik"], 4)
         return _text.summary(
             f"{_text.paragraph(self.name)}\n{result}",

@@ -50,7 +50,7 @@ class Overdispersion:
 
     def __repr__(self) -> str:
         name = "Pearson's chi-square" if self.method == "fletcher" else "deviance"
-        facts = [f"{name} {self.statistic:.6g} on {self.df:.6g} df"]
+        facts = [f"{name} {self.statistic:.6g}" + f" on {self.df:.6g} df" * bool(self.df > 0)]
         facts += [f"{self.n:,} simulated studies, seed {self.seed}"] * bool(self.n)
         facts += [f"Monte Carlo error {self.se:.3f}"] * math.isfinite(self.se)
         facts += [_text.p_text(self.p_value)] if math.isfinite(self.p_value) else []

@@ -15,6 +15,7 @@ from recapture.results._posterior import Posterior
 from recapture.results._selection import Selection
 
 SAMPLERS = ("gibbs", "emcee")
+METHODS = ("mle", "joint", *SAMPLERS)
 BY_OCCASION = ("before", "after", "total")
 QUANTITIES = {
     "before": "time already spent, by the animals present",
