@@ -1,8 +1,8 @@
-"""Time the three main workloads, once compiled, beside plain NumPy and SciPy in the same run.
+"""Time the main workloads, once compiled, beside plain NumPy and SciPy in the same run.
 
     python benchmarks/speed.py [--reference FOLDER] [--quick]
 
-Without the folder of reference data, the example ringing file stands in for all three data sets.
+Without the folder of reference data, the example ringing file stands in for all data sets.
 """
 
 import argparse
@@ -88,6 +88,52 @@ def covariate(data: rc.Histories, name: str, repeats: int) -> tuple[str, str, fl
     return f"{ours:.2f} s", f"{theirs:.1f} s", theirs / ours
 
 
+def designs(data: rc.Histories, group: str) -> dict[str, Any]:
+    """Eight formulas, each with the baseline's design: (animal, interval, column)."""
+    frame, steps = data.to_frame(), data.n_occasions - 1
+    member = (frame[group] == frame[group].iloc[0]).repeat(frame["freq"]).to_numpy()
+    shape = (len(member), steps, 1)
+    one, other = np.ones(shape), np.broadcast_to(member[:, None, None], shape)
+    trend, each = one * np.arange(steps)[:, None], one * np.eye(steps)
+    columns = {
+        "~ 1": [one],
+        f"~ {group}": [one, other],
+        "~ Time": [one, trend],
+        "~ time": [each],
+        f"~ {group} + Time": [one, other, trend],
+        f"~ {group} * Time": [one, other, trend, other * trend],
+        f"~ {group} + time": [each, other],
+        f"~ {group} * time": [each, each * other],
+    }
+    return {formula: np.dstack(parts) for formula, parts in columns.items()}
+
+
+def model_set(data: rc.Histories, group: str, n: int, repeats: int) -> tuple[str, str, float]:
+    chosen, caught = dict(list(designs(data, group).items())[:n]), captures(data)
+
+    def run() -> rc.Selection:
+        return rc.select(rc.CJS, data, phi=list(chosen), p=list(chosen))
+
+    run()
+    ours, ranked = timed(run, repeats)
+    pairs = [(stay, catch) for stay in chosen.values() for catch in chosen.values()]
+    theirs, found = timed(lambda: [baseline.fit(caught, *pair, errors=True)[0] for pair in pairs])
+    gains = np.sort([fit.llf for fit in ranked.fits.values()]) - np.sort(found)
+    assert gains.min() > -1e-6 and gains.max() < 0.5  # the baseline stops short on a ridge
+    return f"{ours:.2f} s", f"{theirs:.1f} s", theirs / ours
+
+
+def parametric(data: rc.Histories, group: str, n: int, repeats: int) -> tuple[str, str, float]:
+    """The baseline is given its simulated data for nothing."""
+    formula = f"~ {group} * time"
+    fit = rc.CJS(data, formula, formula).fit()
+    ours = timed(lambda: rc.overdispersion(fit, n=n, seed=1), repeats)[0]
+    studies = [fit.model.simulate(fit.params, seed) for seed in range(max(n // 200, 1))]
+    inputs = [(captures(study), *[designs(study, group)[formula]] * 2) for study in studies]
+    theirs = timed(lambda: [baseline.fit(*one) for one in inputs])[0] / len(studies) * n
+    return f"{ours:.2f} s", f"{theirs:.0f} s", theirs / ours
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference", type=Path, help="the folder of reference data")
@@ -95,15 +141,17 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", rc.RecaptureWarning)
     warblers = dippers = large = rc.read(EXAMPLE).pool(10 if options.quick else 5)
-    name, repeats = "wing", 1 if options.quick else 5
+    name, group, repeats = "wing", "fat", 1 if options.quick else 5
     if folder := options.reference:
         warblers = rc.read(folder / "simulated" / "warblers-records.csv").pool(5)
-        dippers = rc.read(folder / "data" / "dipper.csv")
+        dippers, group = rc.read(folder / "data" / "dipper.csv"), "sex"
         large, name = rc.read(folder / "data" / "rmark_example.csv"), "weight"
     rows = {
         "stopover bootstrap": bootstrap(warblers, 20 if options.quick else 10_000, repeats),
         "Gibbs, worst parameter": gibbs(dippers, 50 if options.quick else None, repeats),
         "fit with a covariate": covariate(large, name, repeats),
+        "a set of 64 models": model_set(dippers, group, 2 if options.quick else 8, repeats),
+        "parametric bootstrap": parametric(dippers, group, 10 if options.quick else 1000, repeats),
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     print(f"{'work':24}{'recapture':>16}{'baseline':>16}{'ratio':>8}")

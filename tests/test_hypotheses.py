@@ -125,6 +125,13 @@ def test_independent_groups_add_their_variances():
     )
 
 
+def test_contrasts_in_popan_count_only_what_is_estimated(data):
+    for formula, df in {"~ sex + time": 1, "~ sex * time": 5}.items():
+        assert rc.contrast(rc.POPAN(data, pent=formula, N="~ sex").fit(), "pent").df == df
+    with pytest.raises(rc.ModelError, match="no difference in N"):
+        rc.contrast(rc.POPAN(data, "~ sex").fit(), "N")
+
+
 def test_contrasts_leave_out_what_is_confounded_and_refuse_what_is_equal(data):
     with pytest.warns(rc.EstimationWarning, match="Left out.*occasion=5"):
         assert rc.contrast(cjs(data, "~ sex * time", "~ sex * time").fit()).df == 4

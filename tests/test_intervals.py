@@ -185,15 +185,21 @@ def test_the_probability_of_each_history():
     assert whole[["probability", "expected"]].sum().tolist() == pytest.approx([1, 42])
 
 
-def test_starts_that_disagree_are_reported(reference):
-    model = rc.POPAN(
-        rc.read(reference / "data" / "capsid.csv", intervals=[3, 4] * 6), "~ time", pent="~ time"
-    )
+def test_rival_maxima_are_found_and_reported():
+    """One is inside, and a better one at p = 1, where nobody went uncaught."""
+    ch = ["11100", "11000", "10000", "00010", "00100", "11110", "00001", "00011", "01000", "01110"]
+    data = histories(ch, [1, 1, 6, 5, 1, 1, 6, 3, 3, 1], [1, 2, 1, 7])
     with pytest.warns(rc.EstimationWarning, match="starts disagree"):
-        fit = model.fit(starts=60)
-    assert fit.optima["neg2loglik"][0] == pytest.approx(-2 * fit.llf)
-    assert fit.optima["neg2loglik"].is_monotonic_increasing
+        fit = rc.POPAN(data, pent="~ time", fixed=[rc.Fix("phi", 0.8)]).fit()
+    corner = [rc.Fix("phi", 0.8), rc.Fix("p", 1), rc.Fix("N", 28)]
+    assert fit.llf == pytest.approx(rc.POPAN(data, pent="~ time", fixed=corner).fit().llf, abs=1e-6)
+    assert fit.optima["neg2loglik"].tolist() == pytest.approx([-2 * fit.llf, 64.089], abs=1e-3)
     assert rc.CJS(simulated(1)).fit(starts=7).optima["starts"].tolist() == [7]
+
+
+def test_a_search_that_stalls_on_a_flat_link_is_no_maximum(reference):
+    moths = rc.read(reference / "data" / "gonodontis.csv")
+    assert len(rc.POPAN(moths, pent="~ time").fit(starts=40).optima) == 1
 
 
 @pytest.mark.parametrize(
@@ -203,6 +209,9 @@ def test_starts_that_disagree_are_reported(reference):
         (lambda fit: fit.profile(level=95), "between 0 and 1"),
         (lambda fit: fit.profile(sex="M"), "Name the parameter"),
         (lambda fit: fit.derive("psi"), "Did you mean 'phi'"),
+        (lambda fit: fit.derive("phi - 1", scale="log"), "has no log"),
+        (lambda fit: fit.derive(lambda real: real("p", sex="Mael")), "Its values are: F, M"),
+        (lambda fit: fit.derive(lambda real: real("p", occasion=99)), "no row with occasion"),
         (lambda fit: fit.derive(3), "derive takes"),
         (lambda fit: fit.derive(lambda real: "high"), "must return numbers"),
         (lambda fit: fit.derive(lambda real: real("phi", sx="M")), "Did you mean 'sex'"),

@@ -171,6 +171,30 @@ def test_growth_stops_where_no_animal_is_left_unmarked():
     assert fit.converged
     assert fit.histories()["probability"].sum() <= 1
     assert one_row(fit.real, parameter="p")["se"] > 0
+    last = one_row(fit.derived, parameter="f", occasion=3)
+    assert last[["estimate", "status"]].tolist() == [0, "boundary"]
+
+
+def test_growth_is_found_where_survival_and_seniority_are_both_0(data):
+    frame = data.to_frame()
+    none_return = rc.read(frame[~frame["ch"].str.fullmatch(".*1.*1")])
+    by_gamma, by_f = (rc.Pradel(none_return, "~ time", **{n: "~ time"}).fit() for n in FORMS[:2])
+    assert by_gamma.converged
+    assert by_gamma.llf == pytest.approx(by_f.llf, abs=1e-6)
+    ours, theirs = (
+        one_row(fit.derived, parameter="growth", occasion=5) for fit in (by_gamma, by_f)
+    )
+    assert ours[["estimate", "se"]].tolist() == pytest.approx(
+        theirs[["estimate", "se"]].tolist(), rel=1e-3
+    )
+    assert by_gamma.bootstrap(30, seed=1).n_failed == 0
+
+
+def test_nobody_present_at_the_start_is_a_boundary():
+    ch = ["001001", "010000", "000010", "001110", "011010", "001000"]
+    data = histories(ch, [1, 2, 5, 1, 1, 2])
+    derived = rc.POPAN(data, "~ time", pent="~ time").fit().derived
+    assert one_row(derived, parameter="abundance", occasion=1)["status"] == "boundary"
 
 
 @pytest.mark.parametrize("form", [*FORMS, "popan"])

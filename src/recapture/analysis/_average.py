@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from recapture._arguments import one_of
-from recapture._errors import EstimationWarning, warn
+from recapture._errors import EstimationWarning, ModelError, warn
 from recapture._types import Floats
 from recapture.analysis._alignment import Alignment
 from recapture.design._predict import Repeated, asked_for, new_values, repeated, trimmed
@@ -17,7 +17,7 @@ from recapture.inference._function import Function, Rows
 from recapture.inference._mle import maximum_of
 from recapture.models._model import likelihood_of
 from recapture.results._fit import ESTIMATED, Fit
-from recapture.results._intervals import SCALES, limits
+from recapture.results._intervals import SCALES, limits, refuse_outside
 from recapture.results._posterior import Posterior
 from recapture.results._selection import AVERAGE_NOTES
 from recapture.results._text import stacked, status_notes
@@ -57,13 +57,18 @@ class Average:
         return self._combined(keys.iloc[some], tables, scale[some], base[some])
 
     def predict(self, newdata: Any) -> pd.DataFrame:
-        """Only parameters that are real in every model can be predicted."""
         designs = [likelihood.design for likelihood in self._likelihoods]
         new, sizes = new_values(designs, newdata), np.array([[len(d.keys)] for d in designs])
         real = np.flatnonzero((self._alignment.rows < sizes).all(axis=0))
         line, row = np.repeat(np.arange(len(new)), len(real)), np.tile(real, len(new))
         places = self._alignment.rows[:, row] + line * sizes
         moved = [repeated(design, new) for design in designs]
+        touched = {name for one in moved for name in one.design.keys["parameter"][one.touched]}
+        if mixed := sorted(touched - set(self._alignment.keys["parameter"][real])):
+            raise ModelError(
+                f"{mixed[0]} is a real parameter in only some of these models, so its predictions "
+                "cannot be averaged. Rank models of one form."
+            )
         pairs = list(zip(moved, places, strict=True))
         wanted = np.all([one.matches[at] for one, at in pairs], axis=0)
         wanted &= np.any([one.touched[at] for one, at in pairs], axis=0)
@@ -86,13 +91,17 @@ class Average:
         scale, alignment = one_of(scale, SCALES, "scale"), self._alignment
         best = stacked(self._results[0].real, self._results[0].derived)
         example = _renamed(best)["estimate"].fillna(0.5).to_numpy()[alignment.rows[0]]
-        rows = Rows(alignment.keys, self._likelihoods[0].data._covariates)
+        rows = Rows(alignment.keys, self._likelihoods[0].data)
         function = Function(functions, rows, example)
         tables = [
             _of(result, function.keys, lambda values, own=own: function(values[:, own]))
             for result, own in zip(self._results, alignment.rows, strict=True)
         ]
-        return self._combined(function.keys, tables, scale, 0.0)
+        table = self._combined(function.keys, tables, scale, 0.0)
+        refuse_outside(
+            table["parameter"], table["estimate"].where(table["se"] > 0).to_numpy(), scale
+        )
+        return table
 
     def _combined(
         self, keys: pd.DataFrame, tables: list[pd.DataFrame], scale: Any, base: Any

@@ -143,7 +143,10 @@ def _answer(result: Any, derive: Any) -> _Answer:
     model, notes = result.model, list(result.model.notes)
     rows = result.real if isinstance(result, Profile) else stacked(result.real, result.derived)
     if derive is not None and not isinstance(result, Profile):
-        rows = stacked(rows, result.derive(derive))
+        functions = result.derive(derive)
+        if taken := sorted(set(functions["parameter"]) & set(rows["parameter"])):
+            raise ModelError(f"{taken[0]} is a parameter already. Give the function another name.")
+        rows = stacked(rows, functions)
     facts: dict[str, Any] = {"c_hat": getattr(getattr(result, "fit", result), "c_hat", 1.0)}
     if isinstance(result, Fit):
         method, meaning = "mle", f"maximum likelihood, with Wald intervals{result._adjusted}"
@@ -153,8 +156,10 @@ def _answer(result: Any, derive: Any) -> _Answer:
         method, notes = "bootstrap", [*notes, *result.notes]
         meaning = f"the MLE, with percentiles of {result._run}"
     elif isinstance(result, Profile):
+        if result.level != 0.95:
+            raise ModelError(f"compare shows 95% intervals, and a profile has {result.level:g}.")
         method, notes, rows = "profile", [*notes, *result.notes], rows.assign(se=np.nan)
-        meaning = f"the MLE, with {100 * result.level:g}% profile intervals{result.fit._adjusted}"
+        meaning = f"the MLE, with profile intervals{result.fit._adjusted}"
     else:
         method, priors = result.method, _priors(result)
         meaning = (

@@ -19,7 +19,7 @@ from recapture.inference._mle import Maximum, maximum_of
 from recapture.results._fit import Fit
 from recapture.results._hypothesis import HypothesisTest
 from recapture.results._stopover import Stopover
-from recapture.results._text import row_labels, shown
+from recapture.results._text import making_room, row_labels, shown
 
 
 def contrast(
@@ -59,7 +59,9 @@ def contrast(
 def _wald(fit: Fit, parameter: str, by: str | None, where: dict[str, Any]) -> HypothesisTest:
     maximum = maximum_of(fit)
     everything = maximum.likelihood.keys
-    rows = np.unique(Rows(everything, fit.model.data._covariates)(parameter, where))
+    rows = np.unique(Rows(everything, fit.model.data)(parameter, where))
+    if rows[0] < len(fit.real):  # a derived row of a real parameter says nothing more
+        rows = rows[rows < len(fit.real)]
     keys = trimmed(everything.iloc[rows], everything).drop(columns="index", errors="ignore")
     by = _grouping(maximum, keys, by)
     others = [name for name in keys if name != by]
@@ -73,10 +75,17 @@ def _wald(fit: Fit, parameter: str, by: str | None, where: dict[str, Any]) -> Hy
         raise ModelError(f"No two rows of {parameter} differ in {by} alone. Use derive instead.")
     base, other = np.array(pairs).T
     names = [f"{shown(keys[by][b])} - {shown(keys[by][a])}" for a, b in pairs]
-    labels = keys[others].iloc[base].reset_index(drop=True).assign(contrast=names)
+    labels = making_room(keys[others].iloc[base], "contrast", "p_value")
+    labels = labels.reset_index(drop=True).assign(contrast=names)
     table = maximum.delta(lambda values: values[:, rows[other]] - values[:, rows[base]]).table(
         labels, "plain", fit.c_hat
     )
+
+    if (table["status"] == "fixed").all():
+        raise ModelError(
+            f"This model leaves no difference in {parameter} by {by} to estimate. Put {by} in its "
+            "formula."
+        )
 
     def on_link_scale(values: Floats) -> Floats:
         linear = _linear(maximum, rows, values)
@@ -85,7 +94,9 @@ def _wald(fit: Fit, parameter: str, by: str | None, where: dict[str, Any]) -> Hy
 
     gaps, root, status = maximum.delta(on_link_scale)
     root = root * fit.c_hat**0.5
-    if not (usable := (status == "ok") & np.isfinite(gaps)).any():
+    if not (
+        usable := (status == "ok") & (table["status"] != "fixed").to_numpy() & np.isfinite(gaps)
+    ).any():
         raise EstimationError(
             f"No difference in {parameter} has a standard error: they are "
             f"{' or '.join(dict.fromkeys(status))}. Use a likelihood-ratio test."

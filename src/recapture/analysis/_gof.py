@@ -74,13 +74,13 @@ def gof(
     parts = pd.DataFrame(_components(data, group), columns=columns).astype({"_group": int})
     parts["test"] = pd.Categorical(parts["test"], list(TESTS))
     parts = parts.sort_values(columns[:3], ignore_index=True).astype({"test": str})
-    parts.insert(5, "p_value", _p_values(parts))
-    table = _totals(parts)
-    if not table.loc["total", "df"]:
+    if not parts["df"].any():
         raise DataError(
             "There are too few recaptures to test the fit: no table has both of its rows and two "
             "columns filled. Pool the groups or the occasions."
         )
+    parts.insert(5, "p_value", _p_values(parts))
+    table = _totals(parts)
     by_group = pd.concat(
         _totals(parts[parts["_group"] == g]).reset_index().assign(_group=g) for g in groups.index
     )

@@ -128,7 +128,8 @@ def _constants(fixed: Floats, share: Ints, link: Ints) -> Floats:
 
 def _set_mates(needs: Needs, share: Ints) -> Needs:
     """A member of an mlogit set cannot be computed without the others."""
-    inside = share[needs.row] >= 0
+    if not (inside := share[needs.row] >= 0).any():
+        return Needs(needs.row[:0], needs.animal[:0], needs.length[:0])
     asked = pd.DataFrame(
         {
             "set": share[needs.row[inside]],

@@ -18,6 +18,8 @@ from recapture.design._algebra import slices, triangle
 from recapture.design._design import Design
 from recapture.design._links import MLOGIT, ONE_SIN, SIN, log_probability, predictor
 
+Margins = tuple[float, float]  # how near to 0 and to 1 a coefficient takes a probability
+
 
 @dataclass(frozen=True)
 class Block:
@@ -120,19 +122,19 @@ class Coordinates:
     def __len__(self) -> int:
         return len(self.own)
 
-    def params(self, positions: Floats, margin: float = 1e-300) -> Floats:
-        """The coefficients at each position, with own probabilities kept `margin` from 0 and 1."""
+    def params(self, positions: Floats, margins: Margins = (1e-300, 1e-300)) -> Floats:
+        """The coefficients at each position, with own probabilities kept off 0 and 1."""
         linear = np.array(positions, dtype=float)
         for link, chosen in self._by_link():
-            over = _within(log_probability(self._link, linear[..., chosen]), margin)
+            over = _within(log_probability(self._link, linear[..., chosen]), margins)
             linear[..., chosen] = predictor(link, over / self.lengths[chosen])
         return self.origin + linear @ self.basis.T
 
-    def position(self, params: Floats, margin: float) -> Floats:
+    def position(self, params: Floats, margins: Margins) -> Floats:
         """The inverse of `params`, for one set of coefficients."""
         linear = np.linalg.solve(self.basis, params - self.origin)
         for link, chosen in self._by_link():
-            over = _within(log_probability(link, linear[chosen]) * self.lengths[chosen], margin)
+            over = _within(log_probability(link, linear[chosen]) * self.lengths[chosen], margins)
             linear[chosen] = predictor(self._link, over)
         return linear
 
@@ -150,8 +152,8 @@ class Coordinates:
         return [(int(link), self.own & (links == link)) for link in np.unique(links[self.own])]
 
 
-def _within(log_value: Floats, margin: float) -> Floats:
-    return np.clip(log_value, np.log(margin), -margin)
+def _within(log_value: Floats, margins: Margins) -> Floats:
+    return np.clip(log_value, np.log(margins[0]), -margins[1])
 
 
 def block_matrix(design: Design, block: Block) -> tuple[Ints, Any]:

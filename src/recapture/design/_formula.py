@@ -8,6 +8,7 @@ column animal by animal, as in MARK.
 import ast
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -15,7 +16,8 @@ import numpy as np
 import pandas as pd
 
 from recapture._errors import ModelError
-from recapture._types import Floats
+from recapture._types import Floats, Ints
+from recapture.design._contrasts import Contrasts
 from recapture.design._expression import Expression, Source
 from recapture.design._variables import Scope, Variable
 
@@ -97,8 +99,6 @@ class Columns:
 
     def __init__(self, formula: Formula, rows: pd.DataFrame, sample: Mapping[str, Any]) -> None:
         """`sample` holds typical values of the individual covariates, for `scale` and its kin."""
-        import formulaic
-
         self._formula = formula
         self._levels: dict[int, pd.Index] = {}
         width = {}
@@ -123,16 +123,13 @@ class Columns:
                 "many. Pool the occasions, or look for a factor with a level for each animal."
             )
 
-        # formulaic chooses the contrasts. Numeric factors stand in as ones and are multiplied in.
-        terms = [":".join(f"f{i}" for i in term) or "1" for term in formula.terms]
-        self._coding = formulaic.model_matrix(
-            " + ".join(["0", *terms]), self._frame(rows)
-        ).model_spec
+        n_levels = (len(self._levels.get(i, ())) for i in range(len(formula.expressions)))
+        self._contrasts = Contrasts(tuple(formula.terms), tuple(n_levels))
         self.names: list[str] = []
         self._recipes: list[tuple[int, list[tuple[int, int]]]] = []
         slots: dict[tuple[tuple[int, int], ...], int] = {(): 0}
         slot = []
-        for j, coded in enumerate(self._coding.column_names):
+        for j, coded in enumerate(self._contrasts.names):
             parts = re.findall(r"f(\d+)(?:\[(T\.)?(\d+)\])?", coded)
             numeric = [int(i) for i, _, level in parts if not level]
             for choice in product(*(range(width[i]) for i in numeric)):
@@ -152,24 +149,21 @@ class Columns:
         self.slots = list(slots)[1:]
         self._width = width
 
-    def _frame(self, rows: pd.DataFrame) -> pd.DataFrame:
-        frame = pd.DataFrame(index=range(len(rows)))
-        for i, expression in enumerate(self._formula.expressions):
-            if i in self._levels:
-                codes = self._levels[i].get_indexer(
-                    np.asarray(self._formula.compute(expression, rows))
-                )
-                if (codes < 0).any():
-                    raise ModelError(f"{expression.label} has a level that the model has not seen.")
-                frame[f"f{i}"] = pd.Categorical.from_codes(codes, range(len(self._levels[i])))
-            else:
-                frame[f"f{i}"] = 1.0
-        return frame
+    def _codes(self, rows: pd.DataFrame) -> Ints:
+        expressions = self._formula.expressions
+        codes = np.zeros((len(rows), len(expressions)), dtype=np.int64)
+        for i, levels in self._levels.items():
+            codes[:, i] = levels.get_indexer(
+                np.asarray(self._formula.compute(expressions[i], rows))
+            )
+            if (codes[:, i] < 0).any():
+                raise ModelError(f"{expressions[i].label} has a level that the model has not seen.")
+        return codes
 
     def matrix(self, rows: pd.DataFrame) -> Floats:
         """The design part: (row, column)."""
         formula = self._formula
-        coded = self._coding.get_model_matrix(self._frame(rows)).to_numpy(dtype=float)
+        coded = self._contrasts.matrix(self._codes(rows))
         needed = {i for _, factors in self._recipes for i, _ in factors}
         values = {i: formula.numbers(formula.expressions[i], rows) for i in needed}
         for i, array in values.items():
@@ -205,7 +199,6 @@ class Columns:
 
 def _parse(text: str, where: str) -> tuple[list[Expression], list[tuple[int, ...]]]:
     """The distinct factors of a formula, and each term as their positions."""
-    import formulaic
     from formulaic.errors import FormulaicError
 
     source = Source("~ 1" if text.replace(" ", "") in (".", "~.") else text)
@@ -217,7 +210,7 @@ def _parse(text: str, where: str) -> tuple[list[Expression], list[tuple[int, ...
     if len(right) > _LONGEST or _most_terms(right) > _MOST_COLUMNS:
         raise ModelError(f"There are too many terms in {where[:200]}. Use fewer interactions.")
     try:
-        parsed = formulaic.Formula(right)
+        parsed = _multiplied_out(right)
     except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
         reason = source.restore(str(error).splitlines()[0])
         raise ModelError(f"Cannot read {where}: {reason}") from None
@@ -230,6 +223,13 @@ def _parse(text: str, where: str) -> tuple[list[Expression], list[tuple[int, ...
     if not terms or not all(expression.names for expression in expressions):
         raise ModelError(f'Every term of {where} needs a variable. For a constant write "~ 1".')
     return expressions, terms
+
+
+@lru_cache(maxsize=64)
+def _multiplied_out(code: str) -> Any:
+    import formulaic
+
+    return formulaic.Formula(code)
 
 
 def _most_terms(code: str) -> float:

@@ -10,6 +10,7 @@ from recapture._types import Floats
 LOGIT, SIN, LOG, IDENTITY, LOGLOG, CLOGLOG, MLOGIT = range(7)
 ONE_SIN = 7  # the sin link on its rising branch only, where each probability has one coefficient
 FIXED = 8  # the predictor is the probability itself, and nothing moves it
+SECH = 9  # for searching: 1 is an ordinary point, as under sin, and near 0 it is like log
 
 CODES = {
     "logit": LOGIT,
@@ -21,6 +22,7 @@ CODES = {
     "mlogit": MLOGIT,
 }
 WALLED = (LOG, IDENTITY)  # links whose predictor can leave the range of a probability
+_HALF_SECH = math.acosh(2.0)
 _ROUNDING = 1e-12  # how far past a wall a predictor may be through rounding alone
 
 
@@ -57,6 +59,13 @@ def inverse(link: int, eta: float) -> tuple[float, float, float, float]:
     if (link == IDENTITY or link == FIXED) and -_ROUNDING <= eta <= 1.0 + _ROUNDING:  # noqa: SIM109
         eta = min(max(eta, 0.0), 1.0)
         return np.log(eta), np.log1p(-eta), 1.0 / eta, -1.0 / (1.0 - eta)
+    if link == SECH:
+        x = eta - _HALF_SECH
+        log_value = math.log(2.0) - abs(x) - math.log1p(math.exp(-2.0 * abs(x)))
+        if abs(x) < 1.0:
+            log_value = -math.log1p(2.0 * math.sinh(x / 2) ** 2)
+        up = -math.tanh(x)
+        return log_value, log_one_minus(log_value), up, -up / math.expm1(-log_value)
     if link == LOGLOG:
         rate = math.exp(min(-eta, 700.0))
         return -rate, log_one_minus(-rate), rate, -rate / math.expm1(rate)

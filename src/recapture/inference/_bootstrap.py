@@ -108,8 +108,8 @@ def bootstrap(
     def analyse(counts: Floats) -> Sequence[Any]:
         params, estimable, worked = maximum.refit(counts)
         lost = maximum.known & ~estimable
-        log_reals = np.where(lost, np.nan, design.snapped(design.log_reals(params)))
-        return params, likelihood.quantities(log_reals, counts), worked
+        raw = np.where(lost, np.nan, design.log_reals(params))
+        return params, likelihood.at_limits(design.snapped(raw), raw, counts), worked
 
     if parametric:
         if by is not None:
@@ -132,10 +132,14 @@ def bootstrap(
             f"{lost:,} of {n:,} replicates had too few data to estimate some parameter. "
             "Each is left out for those parameters only."
         )
+    real = _with_percentiles(fit.real, reals)
+    if (real["lower"] < design.amounts.base).any():
+        real["lower"] = real["lower"].clip(lower=design.amounts.base)
+        notes.append("A lower percentile was below the number caught, and is raised to it.")
     warn(notes, EstimationWarning)
     return Bootstrap(
         fit=fit,
-        real=_with_percentiles(fit.real, reals),
+        real=real,
         derived=_with_percentiles(fit.derived, derived),
         replicates=pd.DataFrame(params[worked], columns=design.names),
         parametric=bool(parametric),

@@ -65,7 +65,7 @@ class Draws:
         return self.of(self.likelihood.derived.keys, lambda values: values[:, start:])
 
     def derive(self, functions: Any) -> pd.DataFrame:
-        rows = Rows(self.likelihood.keys, self.likelihood.data._covariates)
+        rows = Rows(self.likelihood.keys, self.likelihood.data)
         function = Function(functions, rows, self.quantities(self.some(1))[0])
         return self.of(function.keys, function)
 

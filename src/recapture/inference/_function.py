@@ -1,7 +1,7 @@
 """A user's function of the real parameters."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from recapture._arguments import as_list, listed, one_of
 from recapture._errors import ModelError, RecaptureError
 from recapture._types import Floats, Ints
+from recapture.data._histories import Histories
 from recapture.design._expression import Expression, Source
 from recapture.design._predict import trimmed
 
@@ -18,8 +19,10 @@ from recapture.design._predict import trimmed
 class Rows:
     """Finds the rows of a parameter by their keys."""
 
-    def __init__(self, keys: pd.DataFrame, covariates: Collection[str]) -> None:
-        self.keys, self._covariates = keys, covariates
+    def __init__(self, keys: pd.DataFrame, data: Histories) -> None:
+        self.keys = keys
+        # What a variable can be, in a model that does not depend on it.
+        self._possible = {**data._covariates, "occasion": pd.Series(data._numbers)}
         self._found: dict[str, Ints] = {}
 
     def __call__(self, parameter: str, where: Mapping[str, Any]) -> Ints:
@@ -35,17 +38,20 @@ class Rows:
             name = {"time": "occasion"}.get(
                 name, f"data.{name}" if f"data.{name}" in keys else name
             )
-            one_of(
-                name, dict.fromkeys([*keys.columns[1:], "occasion", *self._covariates]), "variable"
-            )
+            one_of(name, dict.fromkeys([*keys.columns[1:], *self._possible]), "variable")
             values = rows[name] if name in rows else pd.Series(np.nan, rows.index)
             picked = []
             for value in as_list(wanted):
                 match = values.isin([value])
-                if not (match := match if match.any() else values.isna()).any():
+                others = pd.concat([keys.get(name), self._possible.get(name)]).dropna()
+                continuous = others.dtype.kind == "f" and name != "occasion"
+                if not match.any() and (continuous or others.isin([value]).any()):
+                    match = values.isna()
+                if not match.any():
+                    known = values.dropna() if values.notna().any() else others
                     raise ModelError(
                         f"{parameter} has no row with {name} = {value!r}. Its values are: "
-                        f"{listed(values.dropna().unique(), 20)}."
+                        f"{listed(known.unique(), 20)}."
                     )
                 picked.append(rows[match])
             rows = pd.concat(picked) if picked else rows
@@ -99,9 +105,9 @@ class Function:
         rows = {parameter: self._rows(parameter, {}) for parameter in expression.names}
 
         for parameter, number in re.findall(r"(\w+)\s*\[(\d+)\]", text):
-            if parameter in rows and int(number) > len(rows[parameter]):
+            if (n := len(rows.get(parameter, ()))) and not 1 <= int(number) <= n:
                 raise ModelError(
-                    f"{text!r} asks for row {number} of {parameter}, which has {len(rows[parameter])}."
+                    f"{text!r} asks for row {number} of {parameter}, whose rows are 1 to {n}."
                 )
 
         def evaluate(values: Floats) -> Floats:
@@ -126,6 +132,8 @@ class Function:
     ) -> tuple[Any, pd.DataFrame]:
         def named(values: Floats) -> dict[str, Any]:
             result = function(_Reals(self._rows, values))
+            if result is None:
+                raise TypeError("it returned None")
             return dict(result) if isinstance(result, Mapping) else {name: result}
 
         try:
@@ -133,7 +141,7 @@ class Function:
                 sizes = {str(k): np.asarray(v, dtype=float).size for k, v in named(example).items()}
         except RecaptureError:
             raise
-        except (TypeError, ValueError, AttributeError) as error:
+        except (TypeError, ValueError, AttributeError, LookupError) as error:
             raise ModelError(
                 f"The function failed at the estimate ({error}). It must return numbers, as in: "
                 'lambda real: real("phi", occasion=1) / real("phi", occasion=2)'

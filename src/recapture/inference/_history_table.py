@@ -6,6 +6,7 @@ import pandas as pd
 from recapture._arrays import distinct
 from recapture._types import Floats
 from recapture.inference._likelihood import Likelihood
+from recapture.results._text import making_room
 
 
 def history_table(likelihood: Likelihood, params: Floats) -> pd.DataFrame:
@@ -21,7 +22,7 @@ def history_table(likelihood: Likelihood, params: Floats) -> pd.DataFrame:
     size = np.where(cohort < 0, observed, np.bincount(cohort + 1, observed)[cohort + 1])
     expected = size * np.exp(log_chance + likelihood.log_fates(animals))
     table = data.to_frame().iloc[rows][["ch", "freq", *columns]].reset_index(drop=True)
-    table = table.rename(columns={n: f"data.{n}" for n in ("probability", "expected", "residual")})
+    table = making_room(table, "probability", "expected", "residual")
     return table.assign(
         freq=freq,
         probability=np.exp(log_chance),

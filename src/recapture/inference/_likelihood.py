@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._design import Design
+from recapture.design._links import SIN
 from recapture.results._text import stacked
 
 
@@ -48,7 +49,11 @@ class Likelihood(ABC):
     columns: list[str]  # the covariates in which animals with equal histories can differ
     describes: str  # what it is the probability of, in words
 
+    # How to search. Own probabilities are those of `design._coordinates`.
     starts = 4  # how many an ordinary fit needs
+    link = SIN  # for own probabilities
+    margins = (1e-13, 1e-13)  # how near to 0 and 1 they are put if they belong there
+    corner: ClassVar[Mapping[str, float]] = {}  # by parameter, a start where a rival maximum lies
     # Imaginary counts whose probability falls to 0 at an edge; none if they are empty.
     edges: Floats = np.zeros(0)  # of the region where the likelihood is defined
     limits: Floats = np.zeros(0)  # of the region where it describes a population
@@ -127,6 +132,11 @@ class Likelihood(ABC):
     def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
         """The real parameters and then the derived ones: (set, quantity)."""
         return self.design.values(log_reals)
+
+    def at_limits(self, snapped: Floats, raw: Floats, counts: Floats) -> Floats:
+        """`quantities` with estimates put on their boundaries, but for any that is then 0 / 0."""
+        values = self.quantities(snapped, counts)
+        return np.where(np.isnan(values), self.quantities(raw, counts), values)
 
     def constants(self) -> Any:
         """Equal for two likelihoods of the same data only if their values can be compared."""

@@ -19,10 +19,10 @@ from recapture.inference._optimiser import Optimiser
 from recapture.inference._profile import profile
 from recapture.inference._structure import Structure
 from recapture.inference._target import Target, log_density
-from recapture.inference._wald import Near, Wald
+from recapture.inference._wald import Wald
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._fit import ESTIMATED, Fit
-from recapture.results._intervals import SCALES, limits
+from recapture.results._intervals import SCALES, limits, refuse_outside
 from recapture.results._profile import Profile
 from recapture.results._text import stacked
 
@@ -46,6 +46,8 @@ class Delta(NamedTuple):
 
     def table(self, keys: pd.DataFrame, scale: Any, c_hat: float) -> pd.DataFrame:
         se = np.where(self.status == "ok", np.linalg.norm(self.root, axis=1) * c_hat**0.5, np.nan)
+        if isinstance(scale, str):
+            refuse_outside(keys["parameter"], np.where(np.isnan(se), np.nan, self.estimate), scale)
         lower, upper = limits(self.estimate, se, scale)
         return keys.assign(
             estimate=self.estimate, se=se, lower=lower, upper=upper, status=self.status
@@ -67,18 +69,15 @@ class Maximum:
         self.params, self._converged, self._ends = self.optimiser.fit(starts)
         self.llf = value_and_score(likelihood, self.params)[0]
         self._status = self.structure.status_at(self.params)
-        self.wald = Wald(likelihood, self.structure, self.params)
-        if not self.wald.is_maximum and len(likelihood.edges):
-            counts = likelihood.counts + 0.01 * likelihood.edges
-            near = Near(counts, self.optimiser.refit(counts[None])[0][0])
-            self.wald = Wald(likelihood, self.structure, self.params, near)
+        self.wald = Wald(likelihood, self.structure, self.params, self.optimiser.refit)
         self.real = self.wald.table(self.design, self._status)
         status = self.real["status"]
         self.known: Bools = status.isin(ESTIMATED).to_numpy()
+        raw = self.design.log_reals(self.params)
         self.log_reals = self.design.snapped(
-            self.design.log_reals(self.params), (status == "boundary").to_numpy()
+            raw, self.real["status"].eq("boundary").to_numpy() & (self.design.edge(raw) < 1e-4)
         )
-        self.values = likelihood.quantities(self.log_reals, likelihood.counts[None])[0]
+        self.values = likelihood.at_limits(self.log_reals, raw, likelihood.counts[None])[0]
 
     def as_fit(self, model: Any, c_hat: float = 1.0) -> Fit:
         names, likelihood = pd.Index(self.design.names), self.likelihood
@@ -119,17 +118,20 @@ class Maximum:
         def of_params(params: Floats) -> Floats:
             return at(self.design.log_reals(params))
 
-        estimate, status = at(self.log_reals)[0], self.structure.status_of(of_params)
+        estimate, status = function(self.values[None])[0], self.structure.status_of(of_params)
         root, unsettled = self.wald.delta(of_params)
         # What does not move with the rows that have no estimate must be held by a boundary.
-        moved = np.where(self.known, self.log_reals, np.logaddexp(self.log_reals, -3) - 0.2)
-        at_boundary = np.isclose(at(moved)[0], estimate, rtol=1e-9, atol=0)
+        raw = self.design.log_reals(self.params)
+        moved = np.where(self.known, raw, np.logaddexp(raw, -3) - 0.2)
+        at_boundary = np.isclose(at(moved)[0], at(raw)[0], rtol=1e-9, atol=1e-9)
+        at_boundary |= (at_zero := np.abs(estimate) < 1e-8)
         tests = [status != "ok", np.isnan(estimate), unsettled & at_boundary, unsettled]
         status = np.select(tests, [status, "undefined", "boundary", "confounded"], "ok")
+        estimate = np.where((status == "boundary") & at_zero, 0.0, estimate)
         return Delta(estimate, np.where(status[:, None] == "ok", root, np.nan), status)
 
     def function(self, functions: Any) -> Function:
-        rows = Rows(self.likelihood.keys, self.likelihood.data._covariates)
+        rows = Rows(self.likelihood.keys, self.likelihood.data)
         return Function(functions, rows, self.values)
 
     def derive(self, functions: Any, scale: str, c_hat: float) -> pd.DataFrame:

@@ -9,18 +9,18 @@ import numpy as np
 from recapture._errors import EstimationError
 from recapture._types import Bools, Floats
 from recapture.design._coordinates import Coordinates
-from recapture.design._links import SIN, WALLED
+from recapture.design._links import WALLED
 from recapture.inference._bfgs import maximise_each
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._target import Target, gradients_at, interior, target_of
 
 _PULLS = np.array([0.02, 0.0])
 _PULLS_AT_WALLS = 10.0 ** -np.arange(1, 10)  # the barrier is all that keeps such links in range
+_NUDGE = np.array([1e-3, 0.0])
 _MOST_STARTS = 30
 _WORK_FOR_STARTS = 200_000  # cells times coefficients times starts: about a tenth of a second
 _RESTARTS = 4  # for a doubtful bootstrap replicate
 _SAME = 1e-6  # a difference in log-likelihood
-MARGIN = 1e-13  # how near to 0 or 1 a coefficient takes a probability that belongs there
 
 
 class Search(NamedTuple):
@@ -30,11 +30,11 @@ class Search(NamedTuple):
 
 
 class Optimiser:
-    """Own probabilities are moved on the sin scale, where a boundary is an ordinary maximum."""
+    """Own probabilities move on a scale such as sin, where a boundary is an ordinary maximum."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self._likelihood, self._counts = likelihood, likelihood.counts
-        self._coordinates = Coordinates(likelihood.design, SIN)
+        self._coordinates = Coordinates(likelihood.design, likelihood.link)
         self._target = target_of(likelihood, self._coordinates)
         self._size = len(likelihood.design.row) * len(self._coordinates) + 1
         self._pulls = pulls_for(self._target)
@@ -50,16 +50,14 @@ class Optimiser:
         best, best_value, converged, doubtful, values = None, -np.inf, False, False, []
         for attempt in range(starts or _MOST_STARTS):
             start = interior(self._likelihood, coordinates, rng, 1.4 if attempt else 0.0)
-            inverse = first_guess(self._target, self._counts, self._pulls[0], start)
-            pulls = self._path(bare=attempt > usual and attempt % 2 == 1)
-            (position,), (value,), (done,) = maximise_each(
-                self._target, self._counts[None], pulls, start, inverse
-            )
+            cornered = attempt == 1 and bool(self._likelihood.corner)
+            bare = cornered or (attempt > 4 and attempt % 2 == 1)
+            position, value, done = self._climb(self._corner() if cornered else start, bare=bare)
             values += [value] * bool(done)
             doubtful |= best is not None and not np.isclose(value, best_value, rtol=0, atol=_SAME)
             if value > best_value + (-_SAME if done and not converged else _SAME):
                 best, best_value, converged = (
-                    coordinates.params(position, MARGIN),
+                    coordinates.params(position, self._likelihood.margins),
                     value,
                     bool(done),
                 )
@@ -70,6 +68,24 @@ class Optimiser:
         if best is None:
             raise EstimationError("The likelihood is 0 at every start. Check the fixed values.")
         return Search(best, converged, np.array(values))
+
+    def _corner(self) -> Floats:
+        coordinates = self._coordinates
+        start = interior(self._likelihood, coordinates, np.random.default_rng(0), 0.0)
+        for name, position in self._likelihood.corner.items():
+            rows = coordinates.own_row & (coordinates.design.keys["parameter"] == name).to_numpy()
+            start[coordinates.coordinate[rows]] = position
+        return start
+
+    def _climb(self, start: Floats, *, bare: bool) -> tuple[Floats, float, bool]:
+        """A climb without the barrier can stall where a link is flat, so it is nudged off there."""
+        counts, pulls = self._counts[None], self._path(bare=bare)
+        inverse = first_guess(self._target, self._counts, self._pulls[0], start)
+        found = maximise_each(self._target, counts, pulls, start, inverse)
+        if len(pulls) == 1:
+            again = maximise_each(self._target, counts, _NUDGE, found[0][0], inverse)
+            found = again if again[1][0] > found[1][0] + _SAME else found
+        return found[0][0], found[1][0], found[2][0]
 
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:
@@ -84,7 +100,10 @@ class Optimiser:
             self._target, counts, self._pulls, start, inverse
         )
         # Shared coefficients can run to a boundary in more than one way.
-        rivals = self._at_edge(coordinates.params(positions, MARGIN)) & ~coordinates.own.all()
+        rivals = (
+            self._at_edge(coordinates.params(positions, self._likelihood.margins))
+            & ~coordinates.own.all()
+        )
         again, rng = np.flatnonzero(rivals | ~converged), np.random.default_rng(0)
         for attempt in range(_RESTARTS if again.size else 0):
             start = interior(self._likelihood, coordinates, rng, 1.4)
@@ -93,7 +112,7 @@ class Optimiser:
             better = done & (value > values[again] + np.where(converged[again], _SAME, -_SAME))
             rows = again[better]
             positions[rows], values[rows], converged[rows] = other[better], value[better], True
-        return coordinates.params(positions, MARGIN), converged
+        return coordinates.params(positions, self._likelihood.margins), converged
 
     def _path(self, *, bare: bool) -> Floats:
         """The barrier leads all starts the same way, so some go without it where they can."""

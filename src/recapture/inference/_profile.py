@@ -46,7 +46,8 @@ class _Profiler:
         likelihood, coordinates = maximum.likelihood, maximum.structure.coordinates
         self._maximum, self._level = maximum, maximum.llf - drop
         self._target, self._counts = target_of(likelihood, coordinates), likelihood.counts
-        self._pulls, rng = pulls_for(self._target), np.random.default_rng(0)
+        pulls, rng = pulls_for(self._target), np.random.default_rng(0)
+        self._pulls = pulls[(pulls == 0) | (pulls > 5e-7)]  # limits need fewer digits than a fit
         self._start = peak(likelihood, self._target, coordinates, 0.1)
         self._rivals = [interior(likelihood, coordinates, rng, 1.4) for _ in range(_RIVALS)]
         self._inverse = first_guess(self._target, self._counts, 0.1, self._start)
@@ -116,7 +117,12 @@ def profile(
         raise ModelError(f"level must lie between 0 and 1, not {level!r}.")
     design, rows = maximum.design, np.arange(len(fit.real))
     if parameter is not None:
-        rows = Rows(design.keys, fit.model.data._covariates)(parameter, where)
+        if parameter in set(fit.derived["parameter"]) - set(fit.real["parameter"]):
+            raise ModelError(
+                f"{parameter} is derived, and only real parameters have a profile. Use the "
+                "bootstrap or a posterior, or a form of the model in which it is real."
+            )
+        rows = Rows(design.keys, fit.model.data)(parameter, where)
     elif where:
         raise ModelError('Name the parameter whose rows to pick: fit.profile("phi", occasion=2).')
     profiler = _Profiler(maximum, fit.c_hat * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2)
@@ -133,7 +139,9 @@ def profile(
     notes = []
     if (lost := rows[varies[rows] & np.isnan(logits[:, rows]).any(axis=0)]).size:
         labels = listed(row_labels(design.keys.iloc[lost]))
-        notes.append(f"A limit was not found, because the likelihood has rival maxima: {labels}.")
+        notes.append(
+            f"A limit was not found, because the likelihood has rival maxima or an edge: {labels}."
+        )
     if profiler.highest > fit.llf + _HIGHER:
         notes.append(
             f"A profile reached -2lnL {-2 * profiler.highest:.3f}, which is better than the fit's "

@@ -113,7 +113,7 @@ def slopes(
 
 
 def unit_rows(matrix: Floats) -> Floats:
-    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    lengths = np.hypot.reduce(matrix, axis=1, keepdims=True, initial=0.0)  # without overflow
     return matrix / np.where(lengths > 0, lengths, 1.0)
 
 

@@ -2,11 +2,11 @@
 
 Along a ridge, or towards a boundary, the likelihood is flat. Those directions are set aside: what
 moves with them has no standard error, and everything else has the one it would have if they were
-held still.
+held still. An estimate on the edge of its model can move only along that edge.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from recapture._types import Bools, Floats
 from recapture.design._design import Design
 from recapture.design._links import IDENTITY, LOG, SIN, WALLED
 from recapture.inference._likelihood import Likelihood
-from recapture.inference._optimiser import MARGIN, curvature
+from recapture.inference._optimiser import curvature
 from recapture.inference._structure import Structure, slopes, unit_rows
 from recapture.inference._target import Target, cells_at, gradients_at, target_of
 from recapture.results._intervals import limits
@@ -24,32 +24,33 @@ from recapture.results._intervals import limits
 # for error in the differences, and the second means a standard error above 1000 on the logit scale.
 _FLAT, _FLOOR = 1e-9, 1e3
 _MOVES = 1e-3  # the share of a direction that must be flat for it to count
-_NEAR_EDGE, _ON_WALL = 1e-4, 1e-6
-
-
-class Near(NamedTuple):
-    """Counts with a few imaginary ones, and their maximum: for an estimate on a model's edge."""
-
-    counts: Floats
-    params: Floats
+_NEAR_EDGE, _ON_WALL, _STEEP = 1e-4, 1e-6, 1e6
 
 
 class Wald:
     """The covariance of the coefficients, and what follows from it."""
 
     def __init__(
-        self, likelihood: Likelihood, structure: Structure, params: Floats, near: Near | None = None
+        self,
+        likelihood: Likelihood,
+        structure: Structure,
+        params: Floats,
+        refit: Callable[[Floats], tuple[Floats, Bools]],
     ) -> None:
         self._coordinates = coordinates = structure.coordinates
         self._params, self._basis = params, coordinates.basis
-        self._position = coordinates.position(params, MARGIN)
-        counts, measured_at = near or (likelihood.counts, params)
-        target, position = (
-            target_of(likelihood, coordinates),
-            coordinates.position(measured_at, MARGIN),
-        )
-        walled = np.isin(target.layout.link, WALLED).any() or near is not None
+        self._position = position = coordinates.position(params, likelihood.margins)
+        target, counts = target_of(likelihood, coordinates), likelihood.counts
+        walled = bool(np.isin(target.layout.link, WALLED).any())
         blocked, free = _split_at_walls(likelihood.design, target, position, self._basis)
+        along = _along_edges(target, counts, position, free)
+        self._on_edge = len(along) < len(free)
+        if self._on_edge:
+            # A few imaginary counts give room for differences, and the edge's own curvature.
+            counts, free, walled = counts + 0.01 * likelihood.edges, along, True
+            position = coordinates.position(refit(counts[None])[0][0], likelihood.margins)
+
+        self._free = free
 
         def gradients(positions: Floats) -> Floats:
             return gradients_at(target, counts, 0.0, positions)
@@ -63,7 +64,7 @@ class Wald:
         self.is_maximum = bool(np.isfinite(hessian).all() and (values > -1e-6).all())
         self._flat = np.linalg.qr(np.column_stack([blocked.T, vectors[:, flat]]))[0]
         self._spread = vectors[:, ~flat] / np.sqrt(values[~flat])  # (coordinate, direction)
-        self._root = coordinates.jacobian(position) @ self._spread
+        self._root = coordinates.jacobian(self._position) @ self._spread
 
     def _unsettled(self, directions: Floats) -> Bools:
         return np.linalg.norm(unit_rows(directions @ self._basis) @ self._flat, axis=1) > _MOVES
@@ -81,9 +82,16 @@ class Wald:
         along = slopes(function, self._coordinates, self._position, axes.T)
         broken, along = np.isnan(along[:, n_flat:]).any(axis=1), np.nan_to_num(along)
         moves = np.linalg.norm(unit_rows(along)[:, :n_flat], axis=1) > _MOVES
-        size = np.abs(function(self._params[None])[0])
-        still = ~(np.abs(along).max(axis=1, initial=0) > 1e-9 * size)
-        return along @ axes.T @ self._spread, broken | moves | still
+        size, slope = np.abs(function(self._params[None])[0]), np.abs(along).max(axis=1, initial=0)
+        # At a boundary a slope is rounding: of the value, or of terms that have cancelled to 0.
+        still = ~(slope > 1e-9 * size) | ((slope < 1e-7) & (size < 1e-3 * slope))
+        gradients = along @ axes.T
+        return gradients @ self._spread, broken | moves | still | self._pinned(gradients)
+
+    def _pinned(self, gradients: Floats) -> Bools:
+        """Which cannot move along the edge that the estimate is on."""
+        share = np.linalg.norm(unit_rows(gradients) @ self._free.T, axis=1)
+        return self._on_edge & (share < _MOVES)
 
     def root(self, directions: Floats) -> Floats:
         """A root of the covariance of linear functions of the coefficients."""
@@ -95,6 +103,7 @@ class Wald:
         directions, edge = design.directions(self._params), design.edge(cells.log_value)
         unsettled = self._unsettled(directions)
         touches = np.isin(design.link, (SIN, *WALLED)) & (edge < _ON_WALL)
+        touches |= self._pinned(directions @ self._basis) | (self._on_edge & (edge < _ON_WALL))
         status = np.select(
             [
                 structural != "ok",
@@ -106,7 +115,9 @@ class Wald:
             "ok",
         )
         ok = status == "ok"
-        estimate = design.values(design.snapped(cells.log_value, status == "boundary"))
+        estimate = design.values(
+            design.snapped(cells.log_value, (status == "boundary") & (edge < _NEAR_EDGE))
+        )
         spread = np.where(ok, np.linalg.norm(self.root(directions), axis=1), np.nan) * c_hat**0.5
         odds, gain, _, base = design.amounts
         se = spread * (estimate - base) * np.where(odds, 1 / gain, np.abs(cells.slopes[:, 0]))
@@ -118,6 +129,23 @@ class Wald:
             upper=upper,
             status=status,
         )
+
+
+def _along_edges(target: Target, counts: Floats, position: Floats, free: Floats) -> Floats:
+    """Those of the `free` directions that stay on any edge of the model that has been reached.
+
+    There the log-probability of an imaginary count is steep, and straight away from the edge.
+    """
+    if not len(target.edges) or not len(free):
+        return free
+    rng, normals = np.random.default_rng(0), []
+    for _ in range(len(free) + 1):
+        imagined = counts + target.edges * rng.random(len(counts))
+        normals.append(free @ gradients_at(target, imagined, 0.0, position[None])[0])
+        if not np.abs(normals[0]).max() > _STEEP:
+            return free
+    _, values, vectors = np.linalg.svd(normals)
+    return vectors[values < _STEEP] @ free
 
 
 def _split_at_walls(

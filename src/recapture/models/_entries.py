@@ -49,7 +49,7 @@ def timeline(data: Histories, others: Sequence[Parameter], groups: Sequence[str]
 class Entries(Followed):
     """A *class* holds the animals that share a group, dots and individual covariates."""
 
-    starts = 8
+    starts = 12
 
     def __init__(self, plan: Plan) -> None:
         grid = plan.grid

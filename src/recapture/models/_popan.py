@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -104,6 +104,7 @@ class _Abundance(Entries):
     """Here a class is a group."""
 
     describes = "whole histories and the number caught"
+    corner: ClassVar[Mapping[str, float]] = {"p": 1.5, "N": -1.5}  # nobody was missed
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)

@@ -13,6 +13,7 @@ from recapture._types import Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Parameter, Timeline
+from recapture.design._links import SECH
 from recapture.design._plan import Plan
 from recapture.design._rows import joined
 from recapture.inference._likelihood import Animals, Derived
@@ -122,6 +123,8 @@ class _Symmetry(Entries):
             self._group,
             FORMS[self._form],
         )
+        if self._form == "gamma":  # phi and gamma can go to 0 together, and their ratio matters
+            self.link, self.margins = SECH, (1e-200, self.margins[1])
         if self._form == "growth":
             self.edges, self.limits = np.zeros((2, len(self.counts)))
             share = 1 / np.bincount(self._group)[self._group, None]
@@ -160,6 +163,11 @@ class _Symmetry(Entries):
         return self._simulated(params, self._each_animal(), rng)
 
     def check(self) -> None:
+        if (self.design.fixed[self.design.keys["parameter"] == "gamma"] == 0).any():
+            raise ModelError(
+                "gamma cannot be fixed at 0, which leaves growth, phi / gamma, undefined. Use the "
+                "form with f, and fix phi at 0."
+            )
         table = np.zeros((self._group.max() + 1, *self._table(self.counts).shape[1:]))
         np.add.at(table, self._group, self._table(self.counts))
         left = (table[..., FIRST] - table[..., LOST]).cumsum(axis=1)
@@ -209,7 +217,7 @@ class _Symmetry(Entries):
     def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
         reals = self.design.values(log_reals)
         phi, third = (reals[:, rows] for rows in self._pairs[1:])
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             growth = {"gamma": phi / third, "f": phi + third, "growth": third}[self._form]
             forms = {"gamma": phi / growth, "f": growth - phi, "growth": growth}
         return np.hstack([reals, *(forms[name] for name in FORMS if name != self._form)])

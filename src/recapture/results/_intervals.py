@@ -4,10 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from recapture._errors import ModelError
 from recapture._types import Floats
 
 Z95 = 1.959963984540054
 SCALES = ("plain", "log", "logit")  # those that a user can ask for
+
+
+def refuse_outside(names: Any, estimate: Floats, scale: str) -> None:
+    """Check the scale that a user has asked for."""
+    outside = ((estimate <= 0) & (scale != "plain")) | ((estimate >= 1) & (scale == "logit"))
+    if outside.any():
+        row = int(outside.argmax())
+        raise ModelError(
+            f"{names.iloc[row]} is {estimate[row]:.4g}, which has no {scale}. Use another scale."
+        )
 
 
 def limits(estimate: Floats, se: Floats, scale: Any, base: Any = 0.0) -> tuple[Floats, Floats]:

@@ -69,7 +69,9 @@ class Posterior:
         """For each real and derived parameter, the share of its density that prior and posterior
         have in common. Above 0.35 the data say little (Garrett and Zeger 2000)."""
         table = _text.stacked(self.real, self.derived)
-        return table[_text.key_names(table)].assign(overlap=self._overlap)
+        return _text.making_room(table[_text.key_names(table)], "overlap").assign(
+            overlap=self._overlap
+        )
 
     @cached_property
     def criteria(self) -> pd.Series:

@@ -49,6 +49,11 @@ def stacked(real: pd.DataFrame, derived: pd.DataFrame) -> pd.DataFrame:
     return both[[*keys, *(name for name in both if name not in keys)]]
 
 
+def making_room(keys: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """Give a covariate its prefix if a table is to have a column of that name."""
+    return keys.rename(columns={name: f"data.{name}" for name in columns})
+
+
 def shown(value: Any, decimals: int | None = None) -> str:
     """A missing number is blank."""
     if pd.isna(value):
