@@ -19,7 +19,7 @@ from recapture.inference._optimiser import Optimiser
 from recapture.inference._profile import profile
 from recapture.inference._structure import Structure
 from recapture.inference._target import Target, log_density
-from recapture.inference._wald import Wald
+from recapture.inference._wald import Wald, on_boundaries
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._fit import ESTIMATED, Fit
 from recapture.results._intervals import SCALES, limits, refuse_outside
@@ -74,9 +74,7 @@ class Maximum:
         status = self.real["status"]
         self.known: Bools = status.isin(ESTIMATED).to_numpy()
         raw = self.design.log_reals(self.params)
-        self.log_reals = self.design.snapped(
-            raw, self.real["status"].eq("boundary").to_numpy() & (self.design.edge(raw) < 1e-4)
-        )
+        self.log_reals = on_boundaries(self.design, raw, status.to_numpy())
         self.values = likelihood.at_limits(self.log_reals, raw, likelihood.counts[None])[0]
 
     def as_fit(self, model: Any, c_hat: float = 1.0) -> Fit:

@@ -115,9 +115,7 @@ class Wald:
             "ok",
         )
         ok = status == "ok"
-        estimate = design.values(
-            design.snapped(cells.log_value, (status == "boundary") & (edge < _NEAR_EDGE))
-        )
+        estimate = design.values(on_boundaries(design, cells.log_value, status))
         spread = np.where(ok, np.linalg.norm(self.root(directions), axis=1), np.nan) * c_hat**0.5
         odds, gain, _, base = design.amounts
         se = spread * (estimate - base) * np.where(odds, 1 / gain, np.abs(cells.slopes[:, 0]))
@@ -129,6 +127,11 @@ class Wald:
             upper=upper,
             status=status,
         )
+
+
+def on_boundaries(design: Design, log_reals: Floats, status: Any) -> Floats:
+    """Put estimates that belong at 0 or 1 exactly there. One on another edge stays as it is."""
+    return design.snapped(log_reals, (status == "boundary") & (design.edge(log_reals) < _NEAR_EDGE))
 
 
 def _along_edges(target: Target, counts: Floats, position: Floats, free: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Several answers to one question."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import pandas as pd
 
@@ -33,9 +34,17 @@ class Comparison:
         cells = pd.Series([_text.with_interval(row, decimals=3) for row in values], number)
         for method in self.methods:
             wide[method] = cells[(table["method"] == method).to_numpy()]
-        reasons = list(dict.fromkeys(note for note in table["note"] if note))
-        marks = table["note"].map({"": ""} | {note: f"[{i + 1}]" for i, note in enumerate(reasons)})
-        wide["note"] = marks.groupby(number).agg(lambda some: "".join(dict.fromkeys(some)))
+        # A note that only adds to another shows as both, so that nothing is printed twice.
+        notes = list(dict.fromkeys(note for note in table["note"] if note))
+        parts: dict[str, list[str]] = {"": []}
+        for note in notes:
+            start = next((other for other in notes if note.startswith(other + " ")), "")
+            parts[note] = list(filter(None, [start, note.removeprefix(start).strip()]))
+        reasons = list(dict.fromkeys(part for some in parts.values() for part in some))
+        marks = table["note"].map(lambda note: [reasons.index(part) + 1 for part in parts[note]])
+        wide["note"] = marks.groupby(number).agg(
+            lambda some: "".join(f"[{i}]" for i in dict.fromkeys(chain(*some)))
+        )
         return _text.summary(
             self._heading,
             _text.table(wide, {}, "Estimates with 95% intervals"),
