@@ -1,6 +1,6 @@
 """Independent truths, written without any of the package's code, and small helpers."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,30 @@ def by_enumeration(history, stay, catch, lost=False):
                 chance = chance * (seen if history[t + 1] == "1" else 1 - seen)
         total = total + chance
     return total
+
+
+def by_paths(history, states, stay, move, catch, lost=False):
+    """P(history | first capture), and that of each hidden path, in which None is gone.
+
+    `stay(t, state, history)` is for the whole interval from t, `move(t, previous, state, to)` has
+    None for no previous state, and `catch(t, state, history)` is for occasion t.
+    """
+    seen = [t for t, symbol in enumerate(history) if symbol in states]
+    end, paths = seen[-1] if lost else len(history) - 1, {}
+    options = [[s] if s in states else [*states, None] for s in history[seen[0] : end + 1]]
+    for path in product(*options):
+        chance = 1.0
+        for i, (was, now) in enumerate(pairwise(path)):
+            t = seen[0] + i
+            if was is None or now is None:
+                chance = chance * (now is None) * (1 if was is None else 1 - stay(t, was, history))
+                continue
+            chance = chance * stay(t, was, history) * move(t, path[i - 1] if i else None, was, now)
+            if history[t + 1] != ".":
+                p = catch(t + 1, now, history)
+                chance = chance * (p if history[t + 1] == now else 1 - p)
+        paths[path] = chance
+    return sum(paths.values()), paths
 
 
 def by_arrival(history, entry, stay, catch, lost=False):

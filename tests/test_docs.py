@@ -41,7 +41,9 @@ def test_command_examples(monkeypatch):
     assert codes == [0] * 9
 
 
-@pytest.mark.parametrize("model", [rc.CJS, rc.Seniority, rc.Pradel, rc.POPAN])
+@pytest.mark.parametrize(
+    "model", [rc.CJS, rc.Seniority, rc.Pradel, rc.POPAN, rc.Multistate, rc.Transience]
+)
 def test_docstring_examples(model):
     example = doctest.DocTestParser().get_doctest(model.__doc__, {}, model.__name__, None, 0)
     assert tuple(doctest.DocTestRunner().run(example)) == (0, 3)
@@ -52,6 +54,15 @@ def test_the_example_file_comes_from_its_script(example):
     pd.testing.assert_frame_equal(
         pd.read_csv(example, parse_dates=["date"]), made, check_dtype=False
     )
+
+
+def test_the_lizards_show_what_priors_do(capsys):
+    runpy.run_path(str(ROOT / "examples" / "lizards.py"), run_name="__main__")
+    text = capsys.readouterr().out
+    flat, informative = map(float, re.findall(r"(?:to|give) (0\.\d\d)", text))
+    assert text.startswith("96 animals on 6 occasions")
+    assert int(re.search(r"(\d+) of 75 MLEs", text)[1]) > 10
+    assert flat < 0.75 < 0.85 < informative
 
 
 def test_every_public_name_can_be_imported():

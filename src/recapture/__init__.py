@@ -33,11 +33,13 @@ if TYPE_CHECKING:
     from recapture.data._histories import Histories
     from recapture.data._read import read
     from recapture.design._fix import Fix
-    from recapture.inference._priors import Beta, Normal, Prior
+    from recapture.inference._priors import Beta, Dirichlet, Normal, Prior
     from recapture.models._cjs import CJS
+    from recapture.models._multistate import Multistate
     from recapture.models._popan import POPAN
     from recapture.models._pradel import Pradel
     from recapture.models._seniority import Seniority
+    from recapture.models._transience import Transience
     from recapture.report._progress import progress
     from recapture.results._bootstrap import Bootstrap
     from recapture.results._check import Check
@@ -59,11 +61,13 @@ _HOMES = {
     "CJS": "models._cjs",
     "Check": "results._check",
     "Comparison": "results._comparison",
+    "Dirichlet": "inference._priors",
     "Fit": "results._fit",
     "Fix": "design._fix",
     "GoodnessOfFit": "results._gof",
     "Histories": "data._histories",
     "HypothesisTest": "results._hypothesis",
+    "Multistate": "models._multistate",
     "Normal": "inference._priors",
     "Overdispersion": "results._overdispersion",
     "POPAN": "models._popan",
@@ -77,6 +81,7 @@ _HOMES = {
     "Seniority": "models._seniority",
     "SimulationStudy": "results._simulation",
     "Stopover": "results._stopover",
+    "Transience": "models._transience",
     "anodev": "analysis._nested",
     "check": "analysis._check",
     "compare": "analysis._compare",
@@ -103,6 +108,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Dirichlet",
     "EstimationError",
     "EstimationWarning",
     "Fit",
@@ -111,6 +117,7 @@ __all__ = [
     "Histories",
     "HypothesisTest",
     "ModelError",
+    "Multistate",
     "Normal",
     "Overdispersion",
     "Posterior",
@@ -125,6 +132,7 @@ __all__ = [
     "Seniority",
     "SimulationStudy",
     "Stopover",
+    "Transience",
     "anodev",
     "check",
     "compare",

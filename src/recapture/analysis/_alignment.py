@@ -12,6 +12,7 @@ from recapture._types import Ints
 from recapture.data._histories import Histories
 from recapture.design._grid import Grid
 from recapture.design._rows import joined
+from recapture.design._variables import Variable
 from recapture.inference._likelihood import Likelihood
 
 
@@ -19,25 +20,31 @@ class Alignment:
     """The coarsest rows within which every model has one value, found through their PIMs.
 
     Attributes:
-        keys: The real parameters of any model, and then those that all of them derive.
+        keys: What all models have: first what is real in any, and then what all of them derive.
         rows: (model, row): the place of each among that model's quantities.
         n_real: How many rows are of the first kind.
     """
 
     def __init__(self, likelihoods: Sequence[Likelihood]) -> None:
         grid, group_of = _finest([likelihood.design.plan.grid for likelihood in likelihoods])
-        group, cohort, step, td = grid.points
+        group, cohort, step, condition = grid.points
+        places = np.unravel_index(condition, grid.conditions)
+        conditions = [
+            np.ravel_multi_index(places, x.design.plan.grid.conditions, mode="wrap")
+            for x in likelihoods
+        ]
         pims = [
             {**x.design.plan.pims}
             | {name: pim + len(x.design.keys) for name, pim in x.derived.pims.items()}
             for x in likelihoods
         ]
         real = {p.name: p for x in likelihoods for p in x.design.plan.grid.timeline.parameters}
+        real = {name: one for name, one in real.items() if all(name in pim for pim in pims)}
         keys, tables, rows = [x.keys for x in likelihoods], [], []
-        for name in dict.fromkeys([*real, *pims[0]]):
+        for name in dict.fromkeys([*real, *(n for n in pims[0] if all(n in pim for pim in pims))]):
             own = [
-                pim[name][mine[group], cohort % pim[name].shape[1], step, td % pim[name].shape[3]]
-                for pim, mine in zip(pims, group_of, strict=True)
+                pim[name][mine[group], cohort % pim[name].shape[1], step, at % pim[name].shape[3]]
+                for pim, mine, at in zip(pims, group_of, conditions, strict=True)
             ]
             table, _, point = joined(keys, own, _described(grid, real.get(name)))
             table.insert(0, "parameter", keys[0]["parameter"][own[0][0]])
@@ -53,6 +60,8 @@ def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
     """A grid with the axes and groups of all, and each one's own number for its groups."""
     first = grids[0]
     data = first.scope.data
+    if len({grid.timeline.states for grid in grids if len(grid.timeline.states) > 1}) > 1:
+        raise ModelError("These models have different states, so their rows cannot be matched.")
     names = list(dict.fromkeys(name for grid in grids for name in grid.groups))
     if all(_same_rows(grid.scope.data, data) for grid in grids):
         groups = np.array([grid.group for grid in grids])
@@ -75,10 +84,10 @@ def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
     order = np.argsort(distinct((table[name] for name in names), len(table))[0], kind="stable")
     grid = Grid(
         first.scope,
-        first.timeline,
+        first.timeline._replace(memory=any(grid.timeline.memory for grid in grids)),
         (first.group, table.iloc[order].reset_index(drop=True)),
         by_cohort=any(grid.shape[1] > 1 for grid in grids),
-        by_td=any(grid.shape[3] > 1 for grid in grids),
+        by_td=any(grid.conditions[0] > 1 for grid in grids),
     )
     return grid, list(groups[:, order])
 
@@ -91,10 +100,12 @@ def _same_rows(one: Histories, other: Histories) -> bool:
 
 def _described(grid: Grid, parameter: Any) -> pd.DataFrame:
     """Each point in full. A derived quantity has its own occasions among its keys."""
-    group, cohort, step, td = grid.points
+    group, cohort, step, condition = grid.points
     numbers, table = grid.scope.data._numbers, grid.groups.iloc[group].reset_index(drop=True)
-    if grid.shape[3] > 1:
-        table["td"] = td
+    if grid.conditions[0] > 1:
+        table["td"] = np.unravel_index(condition, grid.conditions)[0]
+    for name in grid.state_variables(parameter) if parameter else ():
+        table[name] = grid.values(parameter, Variable("design", name, name, True))
     if grid.shape[1] > 1:
         table["cohort"] = numbers[grid.timeline.order[cohort]]
     if parameter and parameter.kind != "number":

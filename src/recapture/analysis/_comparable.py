@@ -14,7 +14,7 @@ def refuse_incomparable(models: Sequence[Any], what: str) -> None:
     first = models[0]
     for model in models[1:]:
         pair, likelihoods = f"{first!r} and {model!r}", (first._likelihood, model._likelihood)
-        if type(model) is not type(first):
+        if likelihoods[0].describes != likelihoods[1].describes:
             raise ModelError(
                 f"{pair} are likelihoods of different things, so their {what} cannot be compared: "
                 f"the first is of {likelihoods[0].describes}, the second of "

@@ -75,8 +75,8 @@ def _some_animals(
     kinds = kinds[(data._freq[kinds] > 0) & (inner.cohort[kinds] >= 0)]
     rows = np.resize(rng.permutation(kinds), _HISTORIES * bool(len(kinds)))
     drawn = inner.walk(params[None], 0 * rows, rows, rng)
-    both = Animals(*(np.concatenate(arrays) for arrays in zip(seen, drawn, strict=True)))
-    return both.take(distinct([both.row, both.lost, *both.caught.T], len(both.row))[1])
+    both = seen.joined(drawn)
+    return both.take(distinct([both.row, *both.traits()], len(both.row))[1])
 
 
 def _on_the_same_rows(small: Fit, large: Fit) -> tuple[Likelihood, Likelihood]:

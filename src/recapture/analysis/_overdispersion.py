@@ -109,12 +109,12 @@ class _Study:
 
     def _simulated(self, c_hats: Floats, seed: Any) -> tuple[pd.DataFrame, list[str]]:
         def analyse(sample: Sample, _: slice) -> Sequence[Any]:
-            params, worked = self._maximum.optimiser.refit(sample.counts)
+            params, worked = self._maximum.optimiser.on(sample.likelihood).refit(sample.counts)
             with np.errstate(invalid="ignore"):
                 found = [
                     (c.deviance, self._df(c)) for c in counts_of(self._likelihood, sample, params)
                 ]
-            return np.array(found), worked & self._likelihood.has_recaptures(sample.counts)
+            return np.array(found), worked & sample.likelihood.has_recaptures(sample.counts)
 
         params = np.tile(self._maximum.params, (len(c_hats), 1))
         found, worked = self._studies.run(analyse, params, c_hats, seed, self._jobs, "Simulating")

@@ -79,7 +79,9 @@ def _signs(likelihood: Likelihood, sample: Sample) -> Floats:
     animals, group = sample.animals.take(entries.col), likelihood.design.plan.grid.group
     stratum = entries.row.astype(np.int64) * (group.max() + 1) + group[animals.row]
     result = np.zeros((entries.shape[0], 2))
-    for _, example, released, known in tables(animals.caught, animals.lost, entries.data, stratum):
+    for _, example, released, known in tables(
+        animals.caught > 0, animals.lost, entries.data, stratum
+    ):
         found = np.column_stack([excess(split(released, -1)), -excess(split(known, 1))])
         np.add.at(result, entries.row[example], found)
     return result

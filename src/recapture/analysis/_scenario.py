@@ -1,8 +1,9 @@
 """A planned study, with its true values."""
 
+import string
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from recapture.design._fix import Fix
 from recapture.design._grid import Parameter
 from recapture.models._model import Model
 
+_SYMBOLS = string.ascii_uppercase + string.ascii_lowercase
 _MOST_OCCASIONS = 2000
 
 
@@ -31,6 +33,7 @@ class Scenario:
     real: pd.DataFrame
     formulas: dict[str, str]
     _model: Model  # with every cell fixed
+    _options: dict[str, Any]  # its other arguments
     _name: str
 
     def simulate(self, seed: int | None = None) -> Histories:
@@ -48,6 +51,8 @@ def scenario(
     *,
     intervals: Any = None,
     unit: str | None = None,
+    states: Sequence[str] | None = None,
+    form: str | None = None,
     **values: Any,
 ) -> Scenario:
     """Describe a study that has not been done: `rc.scenario(rc.CJS, 7, 50, phi=0.6, p=0.4)`.
@@ -59,8 +64,11 @@ def scenario(
             one number or a list. For Seniority, likewise, how many are caught for the last time.
             For Pradel, how many are caught in all. POPAN has `N` instead. Or a dict by group.
         intervals, unit: As for `read`.
+        states: For Multistate, their labels; by default those of `psi`, or A, B, C, ...
+        form: For Transience.
         values: For each parameter a number, a list with one for each of its occasions, or a dict
-            of either by group.
+            of either by group. In Multistate, `animals` and values may be dicts by state too, and
+            `psi` is a matrix or a dict of its rows.
     """
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise ModelError(f"scenario takes a model class, such as rc.CJS, not {model!r}.")
@@ -71,13 +79,23 @@ def scenario(
     if absent := [name for name in wanted if name not in values]:
         raise ModelError(f"The scenario needs the true value of {listed(absent)}, such as 0.5.")
     animals, values = _by_group(animals), {name: _by_group(v) for name, v in values.items()}
-    groups = _groups([animals, *values.values()])
+    options: dict[str, Any] = {} if form is None else {"form": form}
+    for name in [*options, *["states"] * (states is not None)]:
+        one_of(name, model._arguments()[1], f"argument of {model.__name__}:")
+    labels = _states(states, values["psi"]) if model._HAS_STATES else []
+    groups = _groups([x for x in (animals, *values.values()) if not _is_by_state(x, labels)])
     if n_occasions > _MOST_OCCASIONS:
         raise ModelError(f"A scenario can have {_MOST_OCCASIONS:,} occasions, not {n_occasions:,}.")
-    tables = [
-        model._template(n_occasions, _numbers(_of(animals, group))).assign(group=group)
-        for group in groups
-    ]
+    tables = []
+    for group in groups:
+        own = _of(animals, group, labels)
+        parts = [
+            model._template(n_occasions, _numbers(_of(own, state, [])))
+            for state in labels or [group]
+        ]
+        for part, symbol in zip(parts, _SYMBOLS if labels else "1", strict=False):
+            part["ch"] = part["ch"].str.replace("1", symbol)
+        tables.append(pd.concat(parts).assign(group=group))
     if not all(table["freq"].any() for table in tables):
         raise ModelError("A group of the scenario has no animals. Give it some, or leave it out.")
     template = pd.concat(tables, ignore_index=True).drop(columns=["group"] * (len(groups) == 1))
@@ -89,22 +107,37 @@ def scenario(
             unit=unit,
             exact_text=True,
         )
+    if labels:  # a state in which nobody is marked has no symbol in the data
+        seen = tuple(labels[_SYMBOLS.index(symbol)] for symbol in data._states)
+        data = replace(data, _labels=seen)
+        if all(len(label) == 1 and label in _SYMBOLS + "123456789" for label in labels):
+            data = replace(data, _states=seen, _labels=None)
+        options["states"] = labels
     fixes, formulas = [], {}
-    for parameter in model._timeline(data, list(values)).parameters:
+    for parameter in model._timeline(data, list(values), **options).parameters:
         value = values[parameter.name]
-        own = groups if isinstance(value, Mapping) and len(groups) > 1 else [None]
-        cells = [_fixes(parameter, _of(value, group or groups[0]), group) for group in own]
-        terms = ["group"] * (len(own) > 1 or (parameter.kind == "number" and len(groups) > 1))
-        terms += ["time"] * any(len(some) > 1 for some in cells)
-        formulas[parameter.name] = "~ " + (" * ".join(terms) or "1")
+        apart = isinstance(value, Mapping) and not _is_by_state(value, labels) and len(groups) > 1
+        cells, terms = [], set()
+        for group in groups if apart else groups[:1]:
+            own = _of(value, group, labels)
+            for where, one in _by_state(parameter, own, labels):
+                cells.append(_fixes(parameter, one, where | ({"group": group} if apart else {})))
+                terms |= {*where, *["time"] * (len(cells[-1]) > 1)}
+        terms |= {"group"} if apart or (parameter.kind == "number" and len(groups) > 1) else set()
+        used = [name for name in ("group", "state", "to_state", "time") if name in terms]
+        formulas[parameter.name] = (
+            "~ 0 + " + ":".join(used) if "to_state" in terms else "~ " + (" * ".join(used) or "1")
+        )
         fixes += [fix for some in cells for fix in some]
-    fixed = model(data, **dict.fromkeys(formulas, "~ 1"), fixed=fixes)  # type: ignore[arg-type]
+    arguments: dict[str, Any] = dict.fromkeys(formulas, "~ 1") | options
+    fixed = model(data, **arguments, fixed=fixes)
     design = fixed._likelihood.design
     size = "" if animals is None else f", {animals} animals"
     return Scenario(
         real=design.keys.assign(truth=design.fixed),
         formulas=formulas,
         _model=fixed,
+        _options=options,
         _name=f"{model.__name__} on {n_occasions} occasions{size}",
     )
 
@@ -124,16 +157,67 @@ def _groups(arguments: list[Any]) -> list[str]:
     return sets[0] if sets else [""]
 
 
-def _of(value: Any, group: str) -> Any:
-    return {str(k): v for k, v in value.items()}[group] if isinstance(value, Mapping) else value
+def _is_by_state(value: Any, labels: list[str]) -> bool:
+    return bool(labels) and isinstance(value, Mapping) and set(map(str, value)) == set(labels)
+
+
+def _of(value: Any, key: str, labels: list[str]) -> Any:
+    """The part of a value that is for one group, or with no `labels` for one state."""
+    if not isinstance(value, Mapping) or _is_by_state(value, labels):
+        return value
+    parts = {str(name): part for name, part in value.items()}
+    if key not in parts:
+        raise ModelError(f"{value!r} has no value for {key!r}. Give one for each group or state.")
+    return parts[key]
+
+
+def _states(states: Any, psi: Any) -> list[str]:
+    """By default those of the rows of psi, which may be within groups."""
+    while states is None and isinstance(psi, Mapping) and psi:
+        first = next(iter(psi.values()))
+        if not isinstance(first, Mapping) and all(map(is_number, as_list(first))):
+            states = list(psi)
+        psi = first
+    labels = (
+        list(_SYMBOLS[: len(as_list(psi))]) if states is None else list(map(str, as_list(states)))
+    )
+    if not 0 < len(set(labels)) == len(labels) <= len(_SYMBOLS):
+        raise ModelError(f"A scenario needs 1 to {len(_SYMBOLS)} different states, not {labels!r}.")
+    return labels
+
+
+def _by_state(
+    parameter: Parameter, value: Any, labels: list[str]
+) -> list[tuple[dict[str, str], Any]]:
+    """The cells of each part of one group's value."""
+    if parameter.kind != "move":
+        if isinstance(value, Mapping):
+            return [({"state": state}, _of(value, state, [])) for state in labels or [""]]
+        return [({}, value)]
+    rows = (
+        [_of(value, state, []) for state in labels]
+        if isinstance(value, Mapping)
+        else as_list(value)
+    )
+    rows = [
+        [_of(row, to, []) for to in labels] if isinstance(row, Mapping) else as_list(row)
+        for row in rows
+    ]
+    if [len(row) for row in rows] != [len(labels)] * len(labels):
+        raise ModelError(f"psi needs a row for each of {listed(labels)}, with a value for each.")
+    return [
+        ({"state": state, "to_state": to}, one)
+        for state, row in zip(labels, rows, strict=True)
+        for to, one in zip(labels, row, strict=True)
+    ]
 
 
 def _numbers(animals: Any) -> Any:
     return np.array([whole_number(n, "animals", 0) for n in as_list(animals)], dtype=np.int64)
 
 
-def _fixes(parameter: Parameter, value: Any, group: str | None) -> list[Fix]:
-    values, where = as_list(value), {} if group is None else {"group": group}
+def _fixes(parameter: Parameter, value: Any, where: dict[str, str]) -> list[Fix]:
+    values = as_list(value)
     numbers = np.unique(parameter.occasion) + 1
     if parameter.kind == "number":
         values = [whole_number(one, parameter.name, 1) for one in values]

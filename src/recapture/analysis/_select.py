@@ -90,6 +90,7 @@ def combinations(model: type[Model], data: Any, options: dict[str, Any]) -> list
         candidates.append(candidate := Candidate(model_name(formulas)))
         try:
             candidate.model = model(data, **formulas, **shared)  # type: ignore[arg-type]
+            candidate.name = candidate.model.name
         except RecaptureError as error:
             candidate.error = error
     built = [one for one in candidates if one.model]

@@ -34,7 +34,7 @@ def _models(truth: Any, formulas: Mapping[str, str]) -> tuple[Model, Floats, Mod
         formulas
     )
     if isinstance(truth, Scenario):
-        return source, np.zeros(0), kind(source.data, **given)
+        return source, np.zeros(0), kind(source.data, **given, **truth._options)
     if truth.c_hat != 1:
         raise ModelError("Studies are simulated without overdispersion. Fit without c_hat.")
     source, model = on_common_groups([source, source._on(source.data, given)])

@@ -23,6 +23,10 @@ from recapture.cli._options import (
     Starts,
 )
 
+Hidden = Annotated[
+    bool, typer.Option("--hidden", help="Add the probability of each animal's unseen states.")
+]
+
 
 def _asked(
     result: Any, data: "rc.Histories", predict: Predict, derive: Derive, how: str
@@ -57,6 +61,7 @@ def fit(
     histories: Annotated[
         bool, typer.Option("--histories", help="Add the fitted probability of each history.")
     ] = False,
+    hidden: Hidden = False,
     seed: Seed = None,
     jobs: Jobs = None,
     json: Json = False,
@@ -79,6 +84,8 @@ def fit(
             more["contrast"] = rc.contrast(result, parameter, by or None)
         if histories:
             more["histories"] = Titled("Histories", result.histories())
+        if hidden:
+            more["states"] = Titled("Where the animals were", result.states())
         show(found, result, json, **more)
 
 
@@ -123,12 +130,14 @@ def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> N
     """Test nested models: two by their likelihood ratio, or three by analysis of deviance.
 
     Repeat an option to give each model its formula. One that is given once serves them all.
+    With none repeated, --memory tests second-order movement against first-order.
     """
     with running(summarises=not json):
         found = data.read()
         model, formulas, options = design.call(found, ["~ 1"])
         sizes = {len(texts) for texts in formulas.values()} - {1}
-        if sizes not in ({2}, {3}):
+        orders = [False, True] if design.memory and not sizes else []
+        if sizes not in ({2}, {3}) and not orders:
             raise rc.ModelError(
                 'Give two models, as in --phi "~ 1" --phi "~ sex"; or three, with a constant, a '
                 "covariate and time. Options that are repeated must be so equally often."
@@ -137,8 +146,13 @@ def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> N
             raise rc.ModelError("c-hat cancels in an analysis of deviance. Leave --c-hat out.")
         from recapture.analysis._comparable import on_common_groups
 
-        sets = [{k: texts[i % len(texts)] for k, texts in formulas.items()} for i in range(*sizes)]
-        models = on_common_groups([model(found, **one, **options) for one in sets])
+        sets = [
+            {k: texts[i % len(texts)] for k, texts in formulas.items()} | options
+            for i in range(max(sizes, default=2))
+        ]
+        for one, memory in zip(sets, orders, strict=False):
+            one["memory"] = memory
+        models = on_common_groups([model(found, **one) for one in sets])
         show(found, rc.lrt(*models, c_hat=c_hat) if len(models) == 2 else rc.anodev(*models), json)
 
 
@@ -150,6 +164,7 @@ def compare(
     bootstrap: Replicates = 1000,
     profile: Profile = False,
     derive: Derive = None,
+    hidden: Hidden = False,
     c_hat: CHat = 1.0,
     seed: Seed = None,
     jobs: Jobs = None,
@@ -170,4 +185,11 @@ def compare(
             results.append(results[0].profile(jobs=jobs))
         if bootstrap:
             results.append(results[0].bootstrap(bootstrap, seed=seed, jobs=jobs))
-        show(found, rc.compare(*results, *posteriors, derive=_syntax.functions(derive)), json)
+        comparison = rc.compare(*results, *posteriors, derive=_syntax.functions(derive))
+        title = f"Where the animals were, by {posteriors[0].method}"
+        show(
+            found,
+            comparison,
+            json,
+            states=Titled(title, posteriors[0].states()) if hidden else None,
+        )

@@ -14,8 +14,16 @@ from recapture._arguments import one_of
 from recapture.cli import _syntax
 from recapture.cli._data_options import option
 
-_MODELS = {"cjs": "CJS", "seniority": "Seniority", "pradel": "Pradel", "popan": "POPAN"}
-_PARAMETERS = ("phi", "p", "gamma", "r", "f", "growth", "pent", "N")
+_MODELS = {
+    "cjs": "CJS",
+    "seniority": "Seniority",
+    "pradel": "Pradel",
+    "popan": "POPAN",
+    "multistate": "Multistate",
+    "transience": "Transience",
+}
+_PARAMETERS = ("phi", "p", "gamma", "r", "f", "growth", "pent", "N", "psi", "tau")
+_SETTINGS = ("memory", "states", "unobservable", "subtract", "form")  # of one model each
 
 
 def _design(text: str, metavar: str = "FORMULA") -> Any:
@@ -65,9 +73,25 @@ class Design(Formulas):
             rich_help_panel="The model",
         ),
     ] = None
+    psi: Annotated[list[str] | None, _design("Moves between states.")] = None
+    tau: Annotated[list[str] | None, _design("Transience.")] = None
+    memory: Annotated[
+        bool,
+        typer.Option(
+            "--memory", help="Moves depend on the state before.", rich_help_panel="The model"
+        ),
+    ] = False
+    states: Annotated[str | None, _design("All states, also any never seen: A,B,C.", "NAMES")] = (
+        None
+    )
+    unobservable: Annotated[str | None, _design("Further states, with no capture.", "NAMES")] = None
+    subtract: Annotated[
+        list[str] | None, _design("The move found by subtraction: A=B.", "FROM=TO")
+    ] = None
+    form: Annotated[str | None, _design("Of transience: calvert or pradel.", "NAME")] = None
     model: Annotated[
         str | None,
-        _design("cjs, seniority, pradel or popan; by default what the formulas imply.", "NAME"),
+        _design(f"{', '.join(_MODELS)}; by default what the options imply.", "NAME"),
     ] = None
     links: Annotated[
         list[str] | None, _design("A link other than logit: phi=sin.", "NAME=LINK")
@@ -79,19 +103,32 @@ class Design(Formulas):
         None
     )
 
+    def settings(self) -> dict[str, Any]:
+        """Those that were given."""
+        values = {name: value for name in _SETTINGS if (value := getattr(self, name))}
+        for name in values.keys() & {"states", "unobservable"}:
+            values[name] = _syntax.words(values[name])
+        if self.subtract:
+            values["subtract"] = _syntax.pairs(self.subtract, "--subtract", "A=B")
+        return values
+
     def model_class(self) -> Any:
-        """The one that is named, or else the first that takes all the formulas."""
-        classes = {name: getattr(rc, public) for name, public in _MODELS.items()}
-        known = {
-            name: len(set(self.given()) & set(c._arguments()[0])) for name, c in classes.items()
+        """The one that is named, or else the first that takes all the formulas and settings."""
+        given = [*self.given(), *self.settings()]
+        takes = {name: getattr(rc, public)._arguments() for name, public in _MODELS.items()}
+        foreign = {
+            name: [key for key in given if key not in own + more]
+            for name, (own, more) in takes.items()
         }
-        name = one_of((self.model or max(known, key=known.__getitem__)).lower(), _MODELS, "model")
-        parameters = classes[name]._arguments()[0]
-        if foreign := [key for key in self.given() if key not in parameters]:
+        name = one_of(
+            (self.model or min(foreign, key=lambda n: len(foreign[n]))).lower(), _MODELS, "model"
+        )
+        if foreign[name]:
             raise rc.ModelError(
-                f"The {name} model has no {foreign[0]}. It takes --{' and --'.join(parameters)}."
+                f"The {name} model has no {foreign[name][0]}. It takes "
+                f"--{' and --'.join(takes[name][0])}."
             )
-        return classes[name]
+        return getattr(rc, _MODELS[name])
 
     def one_model(self, data: "rc.Histories", default: str = "~ 1") -> Any:
         model, formulas, options = self.call(data, [default])
@@ -106,19 +143,19 @@ class Design(Formulas):
         self, data: "rc.Histories", default: list[str]
     ) -> tuple[Any, dict[str, list[str]], dict[str, Any]]:
         """The model's class, its formulas, and its other arguments."""
-        model, formulas = self.model_class(), {}
-        for name in model._combinations(self.given(), default)[0]:
-            # A number of animals cannot vary in time.
-            timeless = [text.removesuffix("time").rstrip("* ") for text in default]
-            formulas[name] = (
-                [t if t != "~" else "~ 1" for t in timeless] if name == "N" else default
-            )
+        model = self.model_class()
+        names = model._combinations(self.given(), default)[0]
+        formulas = {name: model._usual(name, default) for name in names}
         bins = _syntax.pairs(self.age_bins, "--age-bins", "phi=0,1,7")
-        options = self.others(data) | {
-            "links": _syntax.pairs(self.links, "--links", "phi=sin"),
-            "age_bins": {key: _syntax.numbers(text) for key, text in bins.items()},
-            "initial_age": _syntax.number(self.initial_age or "0"),
-        }
+        options = (
+            self.others(data)
+            | self.settings()
+            | {
+                "links": _syntax.pairs(self.links, "--links", "phi=sin"),
+                "age_bins": {key: _syntax.numbers(text) for key, text in bins.items()},
+                "initial_age": _syntax.number(self.initial_age or "0"),
+            }
+        )
         return model, formulas | self.given(), options
 
 

@@ -128,7 +128,7 @@ def _scenarios(
     unused += [
         k
         for k, value in vars(replace(design, model=None)).items()
-        if value and k not in design.given()
+        if value and k not in [*design.given(), "states", "form"]
     ]
     if unused:
         raise rc.ModelError(f"--{unused[0].replace('_', '-')} needs a file. Leave it out.")
@@ -145,7 +145,9 @@ def _scenarios(
         "intervals": data.intervals and _syntax.one_or_more_numbers(data.intervals),
         "unit": data.unit,
     }
-    model = replace(design, **dict.fromkeys(formulas.keys() - values.keys())).model_class()
+    options |= design.settings()
+    only_formulas: dict[str, Any] = dict.fromkeys(formulas.keys() - values.keys())
+    model = replace(design, **only_formulas).model_class()
     return {
         text: rc.scenario(
             model,

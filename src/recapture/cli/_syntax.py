@@ -114,6 +114,8 @@ def _prior(text: str, data: "rc.Histories") -> "rc.Prior":
     }
     name, _, inside = value.removesuffix(")").partition("(")
     arguments = [number(word) for word in words(inside)]
+    if name.strip().lower() == "dirichlet":
+        return rc.Prior(parameter, rc.Dirichlet(arguments), **where)
     if (make := kinds.get((name.strip().lower(), len(arguments)))) is None:
         raise rc.ModelError(f"Cannot read --prior {text!r}. Write it as in: --prior {example}")
     return rc.Prior(parameter, make(*arguments), **where)

@@ -24,6 +24,8 @@ from recapture.design._plan import Plan
 _LINKS = {
     "probability": list(CODES),
     "share": ["mlogit"],
+    "move": ["mlogit", "logit"],
+    "first": list(CODES),
     "rate": ["log", "logit", "sin", "loglog", "cloglog"],
     "growth": ["log"],
     "number": ["log"],
@@ -33,7 +35,7 @@ _LINKS = {
 def link_for(parameter: Parameter, name: str | None, for_all: bool = False) -> int:
     """A link that is given `for_all` parameters applies to the probabilities among them."""
     allowed = _LINKS[parameter.kind]
-    if name is None or (for_all and parameter.kind != "probability"):
+    if name is None or (for_all and allowed != _LINKS["probability"]):
         return CODES[allowed[0]]
     if one_of(name, CODES, "link") not in allowed:
         raise ModelError(

@@ -32,14 +32,17 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
     starts = np.cumsum([0, *(len(part.keys) for part in parts)])
     link = np.concatenate([part.link for part in parts])
     slots = _diagonal([part.slots for part in parts]).astype(np.int16)
+    offsets = np.cumsum([0, *(part.share.max() + 1 for part in parts)])
     share = np.concatenate(
-        [np.where(p.share < 0, -1, p.share + at) for p, at in zip(parts, starts, strict=False)]
+        [np.where(p.share < 0, -1, p.share + at) for p, at in zip(parts, offsets, strict=False)]
     )
     fixed = np.concatenate([part.fixed for part in parts])
     matrix = _diagonal([part.matrix for part in parts])
     amounts = amounts_of(plan, keys, link, matrix, fixed)
     link = np.where(amounts.odds & (link == LOG), LOGIT, link)
-    constant = _constants(amounts.probabilities(fixed), share, link)
+    room = np.concatenate([np.broadcast_to(part.room, len(part.keys)) for part in parts])
+    reference = np.concatenate([np.broadcast_to(part.reference, len(part.keys)) for part in parts])
+    constant = _constants(amounts.probabilities(fixed), share, link, room)
     constant += amounts.shift * np.isnan(fixed)
     share = np.where(link == MLOGIT, share, -1)
 
@@ -61,7 +64,7 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
         if width := part.typical.shape[1]:
             inside = (row >= start) & (row < start + len(part.keys))
             z[inside, 1 : 1 + width] = part.typical[row[inside] - start]
-            inside &= animal >= 0
+            inside &= (animal >= 0) & ~reference[row]
             z[inside, 1 : 1 + width] = part.covariates(row[inside] - start, animal[inside])
     if not np.isfinite(z).all():
         raise DataError("A term is not finite at the mean of its covariate. Change the term.")
@@ -91,6 +94,7 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
         fixed=fixed,
         amounts=amounts,
         share=share,
+        reference=reference,
         median_length=median,
         own_length=own,
         row=row,
@@ -111,12 +115,12 @@ def _diagonal(blocks: list[Floats] | list[Ints]) -> Floats:
     return result
 
 
-def _constants(fixed: Floats, share: Ints, link: Ints) -> Floats:
+def _constants(fixed: Floats, share: Ints, link: Ints, room: Floats) -> Floats:
     """Fixed values; and for the free members of an mlogit set, what its fixed members leave."""
     constant = np.nan_to_num(fixed)
     for number in np.unique(share[share >= 0]):
         members = share == number
-        left = 1 - constant[members].sum()
+        left = room[members][0] - constant[members].sum()
         if left < -1e-12 or (left <= 0 and (link[members] == MLOGIT).any()):
             raise ModelError(
                 f"The fixed values in an mlogit set add up to {1 - left:g}, which leaves nothing "

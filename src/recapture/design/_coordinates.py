@@ -41,7 +41,7 @@ def blocks_of(design: Design) -> list[Block]:
         label[np.isin(label, label[joined])] = label[joined].min()
     blocks = []
     for number in dict.fromkeys(label):
-        rows = (label == number) & design.free
+        rows = (label == number) & design.free & ~design.reference
         if (columns := np.flatnonzero(used[rows].any(axis=0))).size:
             place = _places(design, rows, columns)
             blocks.append(Block(tuple(dict.fromkeys(names[rows])), rows, columns, place))

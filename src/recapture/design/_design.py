@@ -35,6 +35,7 @@ class Design:
     fixed: Floats  # (row,): as the user gave it; NaN where free
     amounts: Amounts
     share: Ints  # (row,): its mlogit set, or -1
+    reference: Bools  # (row,): is it its set's own reference, as a move is? It has no coefficients
     median_length: Floats  # (row,): the study's median interval, or 1 if not per unit of time
     own_length: Floats  # (row,): the mean of the intervals that the row applies to
     row: Ints  # (cell,)
@@ -79,6 +80,8 @@ class Design:
         members = np.flatnonzero(self.cell_set >= 0)
         members = members[np.argsort(self.cell_set[members], kind="stable")]
         starts = np.flatnonzero(np.diff(self.cell_set[members], prepend=-1, append=-1))
+        references = np.append(0.0, self.reference[self.row[members]].cumsum())
+        is_open = 1 - np.diff(references[starts])
         arrays: list[Any] = [
             origin,
             np.argwhere(basis),
@@ -92,6 +95,7 @@ class Design:
             power,
             starts,
             members,
+            is_open,
         ]
         # Numba compiles anew for each memory order, and for read-only arrays.
         return Layout(*(np.require(array, requirements=["C", "W"]) for array in arrays))

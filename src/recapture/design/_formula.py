@@ -9,7 +9,7 @@ import ast
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,8 @@ class Formula:
         individual: The variables that are individual covariates. The others make the rows.
     """
 
-    def __init__(self, text: Any, parameter: str, scope: Scope) -> None:
+    def __init__(self, text: Any, parameter: str, scope: Scope, within: str = "") -> None:
+        """Unless it names the factor `within`, each level of that gets its own coefficients."""
         if not isinstance(text, str):
             raise ModelError(
                 f'The formula for {parameter} must be text, such as "~ time", not {text!r}. '
@@ -48,6 +49,10 @@ class Formula:
             )
         self.text, self.where = text, f"the formula for {parameter}, {text!r}"
         self.expressions, self.terms = _parse(text, self.where)
+        named = {name.removeprefix("design.") for e in self.expressions for name in e.names}
+        if within and within not in named:
+            self.expressions.insert(0, Expression((source := Source(within)).code, source))
+            self.terms = [(0, *(i + 1 for i in term)) for term in self.terms]
         self.variables = {
             name: scope.resolve(name, self.where)
             for expression in self.expressions
@@ -148,6 +153,10 @@ class Columns:
         self.slot = np.array(slot, dtype=np.int64)
         self.slots = list(slots)[1:]
         self._width = width
+
+    def keep(self, columns: Any) -> None:
+        self.names, self.slot = list(compress(self.names, columns)), self.slot[columns]
+        self._recipes = list(compress(self._recipes, columns))
 
     def _codes(self, rows: pd.DataFrame) -> Ints:
         expressions = self._formula.expressions

@@ -15,10 +15,12 @@ from recapture.design._fix import Fix, fixes_of
 from recapture.design._formula import Columns, Formula, model_name
 from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
 from recapture.design._links import CODES, FIXED, MLOGIT
+from recapture.design._moves import close_moves, namer, sets_of
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
-from recapture.design._variables import BY_COHORT, OCCASION, Scope, Variable
+from recapture.design._variables import BY_COHORT, OCCASION, STATES, Scope, Variable
 
-_SORT_ORDER = ("td", "cohort", "Cohort", "occasion", "age", "Age")
+_APART = (*STATES, "td", "cohort", "Cohort")  # what makes separate mlogit sets, beside groups
+_SORT_ORDER = (*_APART, "occasion", "age", "Age")
 _LARGEST_SAMPLE = 2_000_000
 
 
@@ -33,7 +35,11 @@ def from_formulas(
     initial_age: Any,
 ) -> Plan:
     """Give each parameter the rows and columns that its formula and its fixed cells call for."""
-    formulas = {name: Formula(text, name, scope) for name, text in texts.items()}
+    remembering = [p.name for p in timeline.parameters if p.kind == "move" and timeline.memory]
+    formulas = {
+        name: Formula(text, name, scope, STATES[0] * (name in remembering))
+        for name, text in texts.items()
+    }
     fixes = fixes_of(fixed)
     if for_all := isinstance(links, str):
         links = dict.fromkeys(formulas, links)
@@ -71,7 +77,7 @@ def from_formulas(
         part = _FormulaPart(grid, parameter, formulas[parameter.name], own, link)
         pims[parameter.name] = grid.spread(part.row_of + sum(len(p.keys) for p in parts))
         parts.append(part)
-    return Plan(model_name(texts), grid, parts, pims)
+    return Plan(model_name(texts) + timeline.variant, grid, parts, pims)
 
 
 def _initial_age(scope: Scope, value: Any) -> float | str:
@@ -96,9 +102,11 @@ class _FormulaPart(Part):
         variables = formula.row_variables
         varying = [v for v in formula.individual if v.kind == "varying"]
         _refuse_carried(grid, parameter, varying)
-        self.by_time = (
-            bool(varying) or link == MLOGIT or any(v.key == "occasion" for v in variables)
-        )
+        moves = parameter.kind == "move"
+        over_time = link == MLOGIT and not moves
+        self.by_time = bool(varying) or over_time or any(v.key == "occasion" for v in variables)
+        if moves:
+            variables += [Variable("design", n, n, True) for n in grid.state_variables(parameter)]
         if parameter.kind == "number":
             variables += _whole_groups(grid, formula, fixes)
         elif self.by_time or _tell_occasions_apart(grid, parameter, variables):
@@ -107,7 +115,16 @@ class _FormulaPart(Part):
         self.row_of, first = distinct([*(table[key] for key in table), value], len(grid))
         self.keys = table.iloc[first].reset_index(drop=True)
         self.fixed = value[first]
-        self._free = free = np.isnan(self.fixed)
+        self.link = np.where(np.isnan(self.fixed), link, FIXED)
+        self.share = np.full(len(first), -1)
+        if moves:
+            sets, state = sets_of(grid, self.row_of)
+            close_moves(self, sets, np.array(grid.timeline.references)[state], namer(self.keys))
+        elif over_time:
+            apart = [v.key for v in variables if v.kind == "data" or v.key in _APART]
+            self.share = distinct((self.keys[key] for key in apart), len(first))[0]
+        free = np.isnan(self.fixed)
+        self._coded = free & ~np.asarray(self.reference)  # the rows that have coefficients
         self._step = step = grid.points[2][first]
         self._source = grid.scope.data._numbers[parameter.source[step]]
         for variable in variables:
@@ -118,11 +135,6 @@ class _FormulaPart(Part):
                     f"{grid.scope.data._numbers[parameter.source[at]]} in the table of occasions, "
                     f"and {parameter.name} needs it. Fill it in."
                 )
-        self.link = np.where(free, link, FIXED)
-        self.share = np.full(len(free), -1)
-        if link == MLOGIT:
-            apart = [v.key for v in variables if v.kind == "data" or v.key in _SORT_ORDER[:3]]
-            self.share = distinct((self.keys[key] for key in apart), len(free))[0]
 
         self.columns = [column for v in formula.individual for column in self._columns_of(v)]
         for variable in formula.individual:
@@ -141,13 +153,15 @@ class _FormulaPart(Part):
 
         self._columns: Columns | None = None
         self.names, slot = [], np.zeros(0, dtype=np.int64)
-        if free.any():
+        if self._coded.any():
             sample = {variable.key: self._sample(variable) for variable in formula.individual}
-            self._columns = Columns(formula, self.keys[free], sample)
+            self._columns = Columns(formula, self.keys[self._coded], sample)
+            if moves:  # such as state A with to_state A, which no one could have meant
+                self._columns.keep(self._columns.matrix(self.keys[self._coded]).any(axis=0))
             self.names = [f"{parameter.name}.{name}" for name in self._columns.names]
             slot = self._columns.slot
         self.matrix, self.typical = self.at(self.keys, np.arange(len(free)))
-        self.slots = np.where(free[:, None], slot, 0)
+        self.slots = np.where(self._coded[:, None], slot, 0)
 
     def _columns_of(self, variable: Variable) -> list[str]:
         if variable.kind == "data":
@@ -221,7 +235,7 @@ class _FormulaPart(Part):
         return result
 
     def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:
-        free, columns = self._free[rows], self._columns
+        free, columns = self._coded[rows], self._columns
         matrix = np.zeros((len(rows), len(self.names)))
         typical = np.zeros((len(rows), len(columns.slots) if columns else 0))
         if columns and free.any():
@@ -290,6 +304,8 @@ def _key_table(
         if (~np.isnan(value[chosen]) & (value[chosen] != fix.value)).any():
             raise ModelError(f"{fix!r} gives a second value to a cell that is already fixed.")
         value[chosen] = fix.value
+        if parameter.kind == "move":  # it changes all the moves from that state
+            chosen = sets_of(grid, chosen)[0].any(axis=1).repeat(grid.conditions[3])
         for variable in (grid.scope.resolve(name, repr(fix)) for name in fix.where):
             values = grid.values(parameter, variable)
             known = columns[variable.key].notna() if variable.key in columns else False

@@ -14,20 +14,30 @@ from recapture.design._expression import Expression, Source
 from recapture.design._fix import fixed_value
 from recapture.design._grid import Grid, Parameter, Timeline
 from recapture.design._links import FIXED, MLOGIT
+from recapture.design._moves import close_moves, namer, sets_of
 from recapture.design._pims import read_pims
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
-from recapture.design._variables import OCCASION, Scope
+from recapture.design._variables import OCCASION, Scope, Variable
 
 
 def from_pims(
     scope: Scope, timeline: Timeline, pims: Any, design_matrix: Any, links: Any, fixed: Any
 ) -> Plan:
     """Check the pieces against each other and against the data."""
-    grid, indices = read_pims(scope, timeline, pims)
-    part = _MatrixPart(grid, indices, design_matrix, links, fixed)
+    grid, rows = read_pims(scope, timeline, pims)
+    n_given = int(max(some.max() for some in rows.values())) + 1
+    for parameter in timeline.parameters:
+        if parameter.kind == "move":  # the move that is left out gets a row of its own
+            sets = sets_of(grid, rows[parameter.name])[0]
+            short = (sets < 0).any(axis=1)
+            sets[sets < 0] = (
+                n_given + np.unique(np.sort(sets[short]), axis=0, return_inverse=True)[1].ravel()
+            )
+    indices = {name: grid.spread(some) for name, some in rows.items()}
+    part = _MatrixPart(grid, indices, design_matrix, links, fixed, n_given)
     sizes = part.keys["parameter"].value_counts()
     name = " ".join(f"{p.name}[{sizes.get(p.name, 0)}]" for p in timeline.parameters)
-    return Plan(f"{name} from PIMs", grid, [part], indices)
+    return Plan(f"{name} from PIMs{timeline.variant}", grid, [part], indices)
 
 
 class _MatrixPart(Part):
@@ -36,17 +46,29 @@ class _MatrixPart(Part):
     by_time = True
 
     def __init__(
-        self, grid: Grid, pims: Mapping[str, Ints], design_matrix: Any, links: Any, fixed: Any
+        self,
+        grid: Grid,
+        pims: Mapping[str, Ints],
+        design_matrix: Any,
+        links: Any,
+        fixed: Any,
+        n_given: int,
     ) -> None:
         self._scope = grid.scope
         self.keys = _keys(grid, pims)
         n_rows = len(self.keys)
-        entries = _entries(design_matrix, n_rows)
-        parameters = [grid.timeline.named(name) for name in self.keys["parameter"]]
-        self.fixed = _fixed(fixed, parameters)
+        added = (0, n_rows - n_given)
+        entries = np.pad(_entries(design_matrix, n_given), (added, (0, 0)))
+        parameters = [grid.timeline.named(name) for name in self.keys["parameter"][:n_given]]
+        self.fixed = np.pad(_fixed(fixed, parameters), added, constant_values=np.nan)
+        link, share = _links(links, parameters, _set_of(grid, pims, n_given))
+        link = np.pad(link, added, constant_values=MLOGIT)
+        self.link = np.where(np.isnan(self.fixed), link, FIXED)
+        self.share = np.pad(share, added, constant_values=-1)
+        for parameter in grid.timeline.parameters:
+            if parameter.kind == "move":
+                self._close(*sets_of(grid, pims[parameter.name][grid.points]), entries, n_given)
         free = np.isnan(self.fixed)
-        link, self.share = _links(links, parameters, _set_of(grid, pims, n_rows))
-        self.link = np.where(free, link, FIXED)
 
         self.matrix = np.zeros(entries.shape)
         self.slots = np.zeros(entries.shape, dtype=np.int64)
@@ -93,6 +115,18 @@ class _MatrixPart(Part):
         ):
             self.names = list(design_matrix.columns)
 
+    def _close(self, sets: Ints, state: Ints, entries: Any, n_given: int) -> None:
+        """The reference is the move that was left out, or else one without coefficients."""
+        blank = ~(entries != 0).any(axis=1) & np.isnan(self.fixed)
+        staying = np.arange(sets.shape[1]) == state[:, None]
+        preferred = (4 * (sets >= n_given) + 2 * blank[sets] + staying).argmax(axis=1)
+        close_moves(self, sets, preferred, name := namer(self.keys))
+        if (coded := self.reference & ~blank).any():
+            raise ModelError(
+                f"Every move {name(int(coded.argmax()))} has coefficients, but one must be found "
+                "by subtraction. Leave its PIM out."
+            )
+
     def _find(self, name: str) -> str:
         """MARK ignores letter case in the names of covariates."""
         columns = list(self._scope.data._covariates)
@@ -132,6 +166,10 @@ def _keys(grid: Grid, pims: Mapping[str, Ints]) -> pd.DataFrame:
     points = pd.concat(
         pd.DataFrame(
             {"parameter": parameter.name, "index": pims[parameter.name][grid.points] + 1}
+            | {
+                name: grid.values(parameter, Variable("design", name, name, True))
+                for name in grid.state_variables(parameter)
+            }
             | {variable.key: grid.values(parameter, variable) for variable in variables}
         )
         for parameter in grid.timeline.parameters
@@ -139,8 +177,8 @@ def _keys(grid: Grid, pims: Mapping[str, Ints]) -> pd.DataFrame:
     by_row = points.groupby("index")
     keys, alike = by_row.first(), by_row.nunique() == 1
     for parameter in grid.timeline.parameters:
-        rows = np.unique(pims[parameter.name]) + 1
-        if parameter.kind != "probability" and not alike["parameter"][rows].all():
+        rows = np.unique(pims[parameter.name][grid.points]) + 1
+        if parameter.kind not in ("probability", "first") and not alike["parameter"][rows].all():
             raise ModelError(f"{parameter.name} shares an index with another parameter.")
         if parameter.kind == "number":
             alike.loc[rows, "occasion"] = False

@@ -1,5 +1,6 @@
 """The design table: every combination of group, cohort, step and trap state."""
 
+import math
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -10,20 +11,22 @@ import pandas as pd
 from recapture._arguments import as_list, is_number, listed, one_of
 from recapture._errors import DataError, ModelError
 from recapture._types import Bools, Floats, Ints
-from recapture.design._variables import BY_COHORT, Scope, Variable
+from recapture.design._variables import BY_COHORT, STATES, Scope, Variable
 
+NO_STATE = "none"
 _MOST_POINTS = 20_000_000
 
 
-Kind = Literal["probability", "share", "rate", "growth", "number"]
+Kind = Literal["probability", "share", "move", "first", "rate", "growth", "number"]
 
 
 class Parameter(NamedTuple):
     """How one of a model's parameters lies along the steps from occasion to occasion.
 
     One with fewer values than there are steps repeats its last. The *shares* of a group add up to
-    at most 1. The last three kinds are amounts, which `_amounts` explains; a *number* is one for
-    each group, and belongs to no occasion.
+    at most 1, and the *moves* from a state to 1. A *first* probability applies only on the step
+    after marking. The last three kinds are amounts, which `_amounts` explains; a *number* is one
+    for each group, and belongs to no occasion.
     """
 
     name: str
@@ -50,6 +53,10 @@ class Timeline(NamedTuple):
     stop: Ints  # (data row,): the step before which it is last followed
     from_capture: bool = True  # is an animal followed from a capture, which gives it an age?
     groups: tuple[str, ...] = ()  # the columns that make groups, whatever the formulas
+    states: tuple[str, ...] = ()  # their labels, in a model that has any
+    memory: bool = False  # do moves depend on the state before?
+    references: tuple[int, ...] = ()  # (state,): the move that is found by subtraction
+    variant: str = ""  # what the model's name must add to its formulas
 
     @property
     def n_steps(self) -> int:
@@ -61,7 +68,10 @@ class Timeline(NamedTuple):
 
 
 class Grid:
-    """The points (group, cohort, step, td) that can occur. An axis that nothing needs has size 1.
+    """The points (group, cohort, step, condition) that can occur.
+
+    A condition is a place in an array of the shape `conditions`: (td, previous state, state, state
+    moved to). The first previous state is none. An axis that nothing needs has size 1.
 
     Attributes:
         groups: One row a group, with the columns of the data that define it.
@@ -85,25 +95,39 @@ class Grid:
         self._bins = {timeline.named(k).name: _edges(v) for k, v in (age_bins or {}).items()}
         self._initial_age = initial_age
         n_steps = timeline.n_steps
-        self.shape = (len(self.groups), n_steps if by_cohort else 1, n_steps, 1 + by_td)
+        n_states = max(len(timeline.states), 1)
+        self.conditions = (1 + by_td, 1 + n_states * timeline.memory, n_states, n_states)
+        self.shape = (
+            len(self.groups),
+            n_steps if by_cohort else 1,
+            n_steps,
+            math.prod(self.conditions),
+        )
         if np.prod(self.shape) > _MOST_POINTS:
             raise ModelError(
                 f"The design is too large: {len(self.groups):,} groups on {len(timeline.order):,} "
                 "occasions. Pool the occasions, or use fewer factors."
             )
-        _, cohort, step, td = np.ogrid[tuple(slice(size) for size in self.shape)]
-        # An animal has just been caught at its first step.
-        possible = (step > cohort) | ((step == cohort) & (td == by_td))
+        _, cohort, step, condition = np.ogrid[tuple(slice(size) for size in self.shape)]
+        td, previous = np.unravel_index(condition, self.conditions)[:2]
+        # At its first step an animal has just been caught, and has no known state before.
+        later = (step > cohort) & ((previous > 0) | (not (timeline.memory and by_cohort)))
+        possible = later | ((step == cohort) & (td == by_td) & (previous == 0))
         self.points = np.nonzero(np.broadcast_to(possible, self.shape))
 
     def __len__(self) -> int:
         return len(self.points[0])
 
     def spread(self, rows: Ints) -> Ints:
-        """Arrange one number a point as an array (group, cohort, step, td), with -1 elsewhere."""
+        """Arrange one number a point as an array of `shape`, with -1 before a cohort's release.
+
+        A condition that cannot occur borrows from one that can.
+        """
         result = np.full(self.shape, -1, dtype=np.int64)
         result[self.points] = rows
-        result[..., 0] = np.where(result[..., 0] < 0, result[..., -1], result[..., 0])
+        split = result.reshape(*self.shape[:3], *self.conditions)
+        for axis in (3, 4):
+            split[...] = np.where(split < 0, split.max(axis=axis, keepdims=True), split)
         return result
 
     def spans(self, variable: Variable) -> bool:
@@ -111,12 +135,27 @@ class Grid:
         if variable.kind == "design" and variable.name in BY_COHORT:
             return self.shape[1] == self.shape[2]
         if variable.kind == "design":
-            return variable.name != "td" or self.shape[3] == 2
+            return variable.name != "td" or self.conditions[0] == 2
         return variable.kind == "occasions" or variable.name in self.groups
+
+    def state_variables(self, parameter: Parameter) -> tuple[str, ...]:
+        """Those that a parameter can depend on. For capture, `state` is the one that is reached."""
+        if parameter.kind == "move":
+            return STATES[not self.timeline.memory :]
+        return STATES[1:2] * bool(self.timeline.states)
 
     def values(self, parameter: Parameter, variable: Variable) -> pd.Series:
         """A variable's value at each point."""
-        group, cohort, step, td = self.points
+        group, cohort, step, condition = self.points
+        td, *states = np.unravel_index(condition, self.conditions)
+        if parameter.kind == "first":
+            cohort, td = step, np.ones_like(td)
+        if variable.kind == "design" and variable.name in STATES:
+            if variable.name not in self.state_variables(parameter):
+                hint = " Give memory=True." if parameter.kind == "move" else ""
+                raise ModelError(f"{parameter.name} cannot depend on {variable.name}.{hint}")
+            labels = [NO_STATE] * (variable.name == STATES[0]) + list(self.timeline.states)
+            return pd.Series(np.array(labels)[states[STATES.index(variable.name)]])
         if variable.kind == "data":
             return self.groups[variable.name].iloc[group].reset_index(drop=True)
         if variable.kind == "occasions":
@@ -196,7 +235,7 @@ def _equal(values: pd.Series, wanted: Any) -> Bools:
             values.astype(str).str.startswith(f"[{wanted:g},").to_numpy()
             | values.isin([wanted]).to_numpy()
         )
-    return values.isin([wanted]).to_numpy()
+    return values.isin([wanted, str(wanted)]).to_numpy()  # a state may be labelled by a digit
 
 
 def _edges(edges: Any) -> Floats:

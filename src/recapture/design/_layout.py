@@ -32,6 +32,7 @@ class Layout(NamedTuple):
     power: Floats  # (cell,)
     set_start: Ints  # (set + 1,): where each mlogit set begins in `set_cell`
     set_cell: Ints
+    set_open: Floats  # (set,): 1 if its reference is not among its cells, and otherwise 0
 
 
 class Cells(NamedTuple):
@@ -85,7 +86,7 @@ def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
         top = 0.0
         for c in members:
             top = max(top, eta[c])
-        total = math.exp(-top)
+        total = layout.set_open[s] * math.exp(-top)
         for c in members:
             total += math.exp(eta[c] - top)
         for c in members:

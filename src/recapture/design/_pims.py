@@ -2,21 +2,24 @@
 
 A PIM is a dict with `parameter`, `group` (from 1), `shape` and `rows` of indices (from 1). Rows
 run forward in time. A triangular PIM has a row for each cohort; shape "row" has one for them all.
+With states, each PIM names its `stratum`, a move its `tostratum`, and under memory its `previous`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, listed, whole_number
+from recapture._arguments import as_list, listed, one_of, whole_number
 from recapture._arrays import distinct
 from recapture._errors import ModelError
 from recapture._types import Ints
-from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
+from recapture.design._grid import NO_STATE, Grid, Parameter, Timeline, grouped_by
 from recapture.design._plan import Plan
-from recapture.design._variables import Scope
+from recapture.design._variables import STATES, Scope
+
+STATE_KEYS = dict(zip(STATES, ("previous", "stratum", "tostratum"), strict=True))
 
 
 def write_pims(plan: Plan) -> list[dict[str, Any]]:
@@ -30,8 +33,8 @@ def write_pims(plan: Plan) -> list[dict[str, Any]]:
     for name, indices in plan.pims.items():
         size = grid.timeline.named(name).size
         for number, group in enumerate(inner):
-            for td in range(grid.shape[3]):
-                square = np.broadcast_to(indices[group, :, :, td] + 1, (n_steps, n_steps))
+            for condition, labels in _written(grid, grid.timeline.named(name)):
+                square = np.broadcast_to(indices[group, :, :, condition] + 1, (n_steps, n_steps))
                 rows = [square[cohort, cohort:].tolist() for cohort in range(n_steps)]
                 pim = {"parameter": name, "group": number + 1, "shape": "triangular", "rows": rows}
                 if not grid.timeline.from_capture:
@@ -42,10 +45,20 @@ def write_pims(plan: Plan) -> list[dict[str, Any]]:
                     pim["rows"] = _mirrored(rows)
                 if not declared and len(grid.groups.columns):
                     pim["levels"] = grid.groups.iloc[[number]].to_dict("records")[0]
-                if grid.shape[3] == 2:
-                    pim["td"] = td
-                result.append(pim)
+                result.append(pim | labels)
     return result
+
+
+def _written(grid: Grid, parameter: Parameter) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The conditions that a parameter has a PIM for, with their labels."""
+    states = grid.timeline.states
+    labels = dict(zip(STATES, ([NO_STATE, *states], states, states), strict=True))
+    own = grid.state_variables(parameter)
+    for condition, (td, *places) in enumerate(np.ndindex(grid.conditions)):
+        at = dict(zip(STATES, places, strict=True))
+        if not any(at[name] for name in STATES if name not in own):
+            found: dict[str, Any] = {STATE_KEYS[name]: labels[name][at[name]] for name in own}
+            yield condition, found | ({"td": td} if grid.conditions[0] == 2 else {})
 
 
 def _in_declared_order(grid: Grid) -> Ints | None:
@@ -59,7 +72,8 @@ def _in_declared_order(grid: Grid) -> Ints | None:
 
 
 def read_pims(scope: Scope, timeline: Timeline, pims: Any) -> tuple[Grid, dict[str, Ints]]:
-    """The grid that the PIMs span, and each parameter's rows on it."""
+    """The grid that the PIMs span, and each parameter's row at its points; -1 for a move that is
+    left to subtraction."""
     pims = as_list(pims)
     if not pims or not all(
         isinstance(p, Mapping) and {"parameter", "rows"} <= set(p) for p in pims
@@ -69,26 +83,56 @@ def read_pims(scope: Scope, timeline: Timeline, pims: Any) -> tuple[Grid, dict[s
     n_groups, n_steps = max(numbers) + 1, timeline.n_steps
     grouping = _grouping(scope, timeline, pims, numbers)
     by_td = timeline.from_capture and any("td" in pim for pim in pims)
-    shape = (n_groups, n_steps, n_steps, 1 + by_td)
-    indices = {parameter.name: np.full(shape, -1) for parameter in timeline.parameters}
+    conditions = Grid(scope, timeline, grouping, by_cohort=False, by_td=by_td).conditions
+    shape = (n_groups, n_steps, n_steps, *conditions)
+    split = {parameter.name: np.full(shape, -1) for parameter in timeline.parameters}
     for pim, group in zip(pims, numbers, strict=True):
         name = (parameter := _parameter(timeline, pim["parameter"])).name
         td = slice(None) if "td" not in pim else slice(int(pim["td"]), int(pim["td"]) + 1)
-        if (indices[name][group, 0, 0, td] >= 0).any():
+        previous, state, to = _states_of(pim, parameter, timeline, scope)
+        cells = split[name][group, :, :, td, previous, state, to]
+        if (cells >= 0).any():
             raise ModelError(f"There are two PIMs for {name} in group {group + 1}. Remove one.")
-        indices[name][group, :, :, td] = _square(pim, parameter, timeline)[..., None]
-    for name, array in indices.items():
-        if (absent := (array[:, 0, 0] < 0).any(axis=1)).any():
-            raise ModelError(f"There is no PIM for {name} in group {absent.argmax() + 1}. Add one.")
+        cells[...] = _square(pim, parameter, timeline)[..., None, None, None, None]
+    for parameter in timeline.parameters:
+        absent = (split[parameter.name][:, 0, 0] < 0).sum(axis=-1) > (parameter.kind == "move")
+        if absent.any():
+            group, *_, state = np.argwhere(absent)[0]
+            where = f" from {timeline.states[state]}" if timeline.states else ""
+            raise ModelError(
+                f"There is no PIM for {parameter.name}{where} in group {group + 1}. Add one."
+            )
+    indices = {name: array.reshape(*shape[:3], -1) for name, array in split.items()}
     by_cohort = any(((a != a[:, :1]) & (a >= 0)).any() for a in indices.values())
     grid = Grid(scope, timeline, grouping, by_cohort=by_cohort, by_td=by_td)
-    return grid, {name: grid.spread(array[grid.points]) for name, array in indices.items()}
+    return grid, {name: array[grid.points] for name, array in indices.items()}
+
+
+def _states_of(
+    pim: Mapping[str, Any], parameter: Parameter, timeline: Timeline, scope: Scope
+) -> list[slice]:
+    """The previous states, states and states moved to that a PIM is for."""
+    result, states = [slice(None)] * 3, list(timeline.states)
+    needed = STATES[1 : 2 + (parameter.kind == "move")] if states else ()
+    for i, (name, key) in enumerate(STATE_KEYS.items()):
+        if key in pim and (name in needed or (timeline.memory and parameter.kind == "move")):
+            labels = [NO_STATE] * (i == 0) + states
+            label = (
+                str(pim[key])
+                if str(pim[key]) in labels
+                else scope.data.states.get(str(pim[key]), str(pim[key]))
+            )
+            place = labels.index(one_of(label, labels, "state"))
+            result[i] = slice(place, place + 1)
+        elif name in needed:
+            raise ModelError(f"A PIM of {parameter.name} does not say its {key}. Add it.")
+    return result
 
 
 def own_name(name: Any) -> str:
-    """MARK capitalises some names, and calls growth Lambda."""
+    """MARK capitalises some names, and calls growth Lambda and survival within a state S."""
     name = str(name).lower()
-    return {"n": "N", "lambda": "growth"}.get(name, name)
+    return {"s": "phi", "n": "N", "lambda": "growth"}.get(name, name)
 
 
 def _parameter(timeline: Timeline, name: Any) -> Parameter:

@@ -24,6 +24,8 @@ class Part(ABC):
     link: Ints  # (row,)
     fixed: Floats  # (row,): NaN where free
     share: Ints  # (row,): its mlogit set, or -1
+    room: Any = 1.0  # (row,): what fixed moves leave to a move's set
+    reference: Any = False  # (row,): is it the move that is found by subtraction?
     columns: list[str]  # the columns of the data that it reads animal by animal
     adjustable: list[str]  # the numeric keys that a prediction may set to any value
     by_time: bool  # does the occasion itself matter, beyond the variables that go with it?
@@ -47,7 +49,7 @@ class Plan(NamedTuple):
     name: str
     grid: Grid
     parts: list[Part]
-    pims: Mapping[str, Ints]  # by parameter, (group, cohort, step, td): a row, or -1
+    pims: Mapping[str, Ints]  # by parameter, (group, cohort, step, condition): a row, or -1
 
 
 def needed(scope: Scope, column: str, animals: Ints) -> Floats:

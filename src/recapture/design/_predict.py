@@ -86,7 +86,9 @@ def repeated(design: Design, new: pd.DataFrame) -> Repeated:
         raise ModelError("A term is not a finite number at the new values. Check their range.")
     if moved.any() and "occasion" in keys:
         keys["occasion"] = keys["occasion"].mask(moved)
-    share = np.where(design.share[source] < 0, -1, design.share[source] + line * n_rows)
+    share = np.where(
+        design.share[source] < 0, -1, design.share[source] + line * (design.share.max() + 1)
+    )
     result = replace(
         design,
         keys=keys,
@@ -97,6 +99,7 @@ def repeated(design: Design, new: pd.DataFrame) -> Repeated:
         fixed=design.fixed[source],
         amounts=design.amounts.take(source),
         share=share,
+        reference=design.reference[source],
         median_length=design.median_length[source],
         own_length=design.own_length[source],
         row=np.arange(len(keys)),

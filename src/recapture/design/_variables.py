@@ -14,6 +14,8 @@ from recapture.data._varying import families
 
 _FACTORS = ("time", "age", "cohort")
 _DESIGN = (*_FACTORS, "Time", "Age", "Cohort", "occasion", "td")
+STATES = ("previous_state", "state", "to_state")
+_STATE_NAMES = {name: name for name in STATES} | {"stratum": "state", "tostratum": "to_state"}
 BY_COHORT = ("age", "cohort", "Age", "Cohort")
 # Columns of result tables. A covariate with one of these names is shown there with its prefix.
 _RESERVED = (
@@ -37,8 +39,9 @@ OCCASION = Variable("design", "occasion", "occasion", False)
 class Scope:
     """The design variables, the columns of the data, and those of the table of occasions."""
 
-    def __init__(self, data: Histories, occasions: Any = None) -> None:
-        self.data = data
+    def __init__(self, data: Histories, occasions: Any = None, *, states: bool = False) -> None:
+        """Only a model with `states` has their variables, so others may use those names freely."""
+        self.data, self._states = data, _STATE_NAMES if states else {}
         self.occasions = _occasion_table(occasions, data)
         if data._effort is not None and "effort" not in self.occasions:
             self.occasions = self.occasions.assign(effort=data._effort)
@@ -54,7 +57,7 @@ class Scope:
         if not meanings and prefix in (prefixed := self._meanings(name)):
             return prefixed[prefix]
         if not meanings:
-            known = [*_DESIGN, *self.occasions, *self.data._covariates, *self.series]
+            known = [*_DESIGN, *self._states, *self.occasions, *self.data._covariates, *self.series]
             raise ModelError(
                 f"Unknown variable {spelling!r} in {where}. {suggest(spelling, known)}"
             )
@@ -71,11 +74,13 @@ class Scope:
     def _meanings(self, name: str) -> dict[str, Variable]:
         name = self._spellings.get(unicodedata.normalize("NFC", name), name)
         in_data = name in self.data._covariates or name in self.series
-        clash = name in _RESERVED or (in_data and name in self.occasions)
+        clash = name in _RESERVED or name in self._states or (in_data and name in self.occasions)
         found: dict[str, Variable] = {}
         if name in _DESIGN:
             key = "occasion" if name == "time" else name
             found["design"] = Variable("design", name, key, name in _FACTORS)
+        if name in self._states:
+            found["design"] = Variable("design", self._states[name], self._states[name], True)
         if name in self.occasions:
             is_factor = self.occasions[name].dtype.kind not in "iuf"
             found["occasions"] = Variable("occasions", name, "occasions." * clash + name, is_factor)

@@ -105,8 +105,8 @@ def bootstrap(
     n, seed = whole_number(n, "The number of replicates", 2), settled_seed(seed)
     design, likelihood = maximum.design, maximum.likelihood
 
-    def analyse(counts: Floats) -> Sequence[Any]:
-        params, estimable, worked = maximum.refit(counts)
+    def analyse(counts: Floats, holding: Any = None) -> Sequence[Any]:
+        params, estimable, worked = maximum.refit(counts, holding)
         lost = maximum.known & ~estimable
         raw = np.where(lost, np.nan, design.log_reals(params))
         return params, likelihood.at_limits(design.snapped(raw), raw, counts), worked
@@ -115,7 +115,7 @@ def bootstrap(
         if by is not None:
             raise ModelError("A parametric bootstrap simulates from the model. Leave by out.")
         params, values, worked = Studies(likelihood).run(
-            lambda sample, _: analyse(sample.counts),
+            lambda sample, _: analyse(sample.counts, sample.likelihood),
             np.tile(maximum.params, (n, 1)), fit.c_hat, seed, jobs, "Parametric bootstrap",
         )  # fmt: skip
     else:

@@ -96,6 +96,9 @@ class Draws:
                 result[j] = np.minimum(np.bincount(place) / len(after), 1 / _BINS).sum()
         return result
 
+    def states(self) -> pd.DataFrame:
+        return self.likelihood.whereabouts(self.some(min(len(self.some()), 1000)))
+
     def criteria(self) -> dict[str, float]:
         return criteria(self.likelihood, self.params)
 

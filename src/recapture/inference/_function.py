@@ -42,10 +42,10 @@ class Rows:
             values = rows[name] if name in rows else pd.Series(np.nan, rows.index)
             picked = []
             for value in as_list(wanted):
-                match = values.isin([value])
+                match = values.isin([value, str(value)])
                 others = pd.concat([keys.get(name), self._possible.get(name)]).dropna()
                 continuous = others.dtype.kind == "f" and name != "occasion"
-                if not match.any() and (continuous or others.isin([value]).any()):
+                if not match.any() and (continuous or others.isin([value, str(value)]).any()):
                     match = values.isna()
                 if not match.any():
                     known = values.dropna() if values.notna().any() else others

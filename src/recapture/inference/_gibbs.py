@@ -77,7 +77,15 @@ def _updates(problem: Problem) -> Updates:
             complete_density(target, expected, position, spare, gradient)
         return result
 
-    shared = np.eye(len(coordinates))[~coordinates.own]
+    # A move with its own coefficient has no covariate, so its row is its only cell.
+    design, coordinate = coordinates.design, coordinates.coordinate
+    moves = [
+        (reference, row, coordinate[row])
+        for reference in np.flatnonzero(design.reference)
+        for row in np.flatnonzero((design.share == design.share[reference]) & (coordinate >= 0))
+    ]
+    table = np.array(moves, dtype=np.int64).reshape(-1, 3)
+    shared = np.delete(np.eye(len(coordinates)), [*own, *table[:, 2]], axis=0)
     covariance = positive_inverse(curvature(gradients, mode, shared, 1e-6), 0.02)
     root = np.ascontiguousarray(shared.T @ np.linalg.cholesky(covariance))
-    return Updates(own, start, cells[order], root)
+    return Updates(own, start, cells[order], table, root)

@@ -1,9 +1,10 @@
 """One sweep of the Gibbs sampler (Dupuis 1995; Royle 2008), compiled.
 
-The hidden states are drawn as counts. Given them, every cell is a binomial, and:
+The hidden states are drawn as counts. Given them, every cell is a binomial or a multinomial, and:
 
 - a probability with its own coefficient has a Beta conditional, or where intervals of different
   lengths share it, a conditional that is drawn by slice sampling (Neal 2003);
+- the moves from a state, if each has its own coefficient, have a Dirichlet conditional;
 - coefficients that cells share take Metropolis steps along the complete-data gradient.
 
 Conditioning on the hidden states makes for slow progress along a ridge, and the slower the more
@@ -30,6 +31,7 @@ class Updates(NamedTuple):
     own: Ints  # the coordinates that are one probability
     start: Ints  # (own + 1,): where each one's cells begin in `cell`
     cell: Ints
+    moves: Ints  # (move, 3): the cell of its reference, its own cell and its coordinate, set by set
     root: Floats  # (coordinate, shared): times its transpose, their conditional covariance
 
 
@@ -55,6 +57,7 @@ def sweeps(
             evaluate(target.layout, x, cells)
             impute(target.tables, counts, cells, rng)
             _draw_own(target, updates, cells, x, rng)
+            _draw_moves(target, updates.moves, cells, x, rng)
             if any_shared:
                 _step_shared(target, updates.root, cells, x, spare, rng)
         for j in range(len(x)):
@@ -82,6 +85,18 @@ def _draw_own(
         else:
             members = updates.cell[updates.start[i] : updates.start[i + 1]]
             x[j] = _slice(x[j], a, b, members, power, cells.on_rest, rng)
+
+
+@compiled
+def _draw_moves(
+    target: Target, moves: Ints, cells: Cells, x: Floats, rng: np.random.Generator
+) -> None:
+    shape, below = target.prior.shape, 0.0
+    for i in range(len(moves)):
+        reference, cell, j = moves[i, 0], moves[i, 1], moves[i, 2]
+        if i == 0 or reference != moves[i - 1, 0]:
+            below = _log_gamma(shape[j, 2] + cells.on_value[reference], rng)
+        x[j] = _log_gamma(shape[j, 1] + cells.on_value[cell], rng) - below
 
 
 @compiled

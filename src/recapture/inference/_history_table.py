@@ -4,27 +4,32 @@ import numpy as np
 import pandas as pd
 
 from recapture._arrays import distinct
-from recapture._types import Floats
+from recapture._types import Floats, Ints
 from recapture.inference._likelihood import Likelihood
 from recapture.results._text import making_room
 
 
-def history_table(likelihood: Likelihood, params: Floats) -> pd.DataFrame:
-    """See `Fit.histories`."""
+def distinct_histories(likelihood: Likelihood) -> tuple[pd.DataFrame, Ints]:
+    """Their `ch`, `freq` and covariates that matter, and a row of the data for each."""
     data = likelihood.data
     columns = list(
         dict.fromkeys([*([] if data._groups is None else data._groups), *likelihood.columns])
     )
     kind, rows = distinct([*(data._covariates[n] for n in columns), data._history], len(data._freq))
-    animals, freq = likelihood.animals(rows), np.bincount(kind, data._freq).astype(np.int64)
+    table = data.to_frame().iloc[rows][["ch", "freq", *columns]].reset_index(drop=True)
+    return table.assign(freq=np.bincount(kind, data._freq).astype(np.int64)), rows
+
+
+def history_table(likelihood: Likelihood, params: Floats) -> pd.DataFrame:
+    """See `Fit.histories`."""
+    table, rows = distinct_histories(likelihood)
+    animals, freq = likelihood.animals(rows), table["freq"].to_numpy()
     log_chance = likelihood.scorer(animals)(params, likelihood.counts, slice(None))
     cohort, observed = likelihood.cohort[rows], np.abs(freq)
     size = np.where(cohort < 0, observed, np.bincount(cohort + 1, observed)[cohort + 1])
     expected = size * np.exp(log_chance + likelihood.log_fates(animals))
-    table = data.to_frame().iloc[rows][["ch", "freq", *columns]].reset_index(drop=True)
     table = making_room(table, "probability", "expected", "residual")
     return table.assign(
-        freq=freq,
         probability=np.exp(log_chance),
         expected=expected,
         residual=(observed - expected) / np.sqrt(expected),

@@ -8,6 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from recapture._arrays import packed
+from recapture._errors import ModelError
 from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._design import Design
@@ -19,8 +21,15 @@ class Animals(NamedTuple):
     """Histories, seen or simulated."""
 
     row: Ints  # a row of the data with the same covariates, dots and given capture
-    caught: Bools  # (animal, occasion)
+    caught: Any  # (animal, occasion): flags; or with several states, the state from 1
     lost: Bools  # not released after its last capture, where that ends its history
+
+    def traits(self) -> list[Any]:
+        """Columns that are equal for equal histories."""
+        return [*(packed(self.caught) if self.caught.dtype == bool else self.caught.T), self.lost]
+
+    def joined(self, other: "Animals") -> "Animals":
+        return Animals._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def take(self, chosen: Any) -> "Animals":
         return Animals(self.row[chosen], self.caught[chosen], self.lost[chosen])
@@ -51,6 +60,7 @@ class Likelihood(ABC):
 
     # How to search. Own probabilities are those of `design._coordinates`.
     starts = 4  # how many an ordinary fit needs
+    least_starts = 1  # and how many it gets however large it is
     link = SIN  # for own probabilities
     margins = (1e-13, 1e-13)  # how near to 0 and 1 they are put if they belong there
     corner: ClassVar[Mapping[str, float]] = {}  # by parameter, a start where a rival maximum lies
@@ -116,6 +126,14 @@ class Likelihood(ABC):
     @abstractmethod
     def check(self) -> None:
         """Refuse data that the model cannot be estimated from."""
+
+    def holding(self, animals: Animals) -> "Likelihood":
+        """One with the same design and data whose counts have room for these animals too."""
+        return self
+
+    def whereabouts(self, params: Floats) -> pd.DataFrame:
+        """See `Fit.states`, which is averaged here over some sets of coefficients."""
+        raise ModelError("Only a Multistate model has states to tell.")
 
     def admits(self, log_value: Floats) -> bool:
         """Say whether cells with these values lie strictly within `limits`."""

@@ -144,17 +144,23 @@ class Maximum:
         design, source, asked = at_values(self.design, newdata)
         return trimmed(self.at(design, source, c_hat).iloc[asked], design.keys)
 
-    def refit(self, counts: Floats) -> tuple[Floats, Bools, Bools]:
+    def refit(
+        self, counts: Floats, holding: Likelihood | None = None
+    ) -> tuple[Floats, Bools, Bools]:
         """For each resample: the coefficients, the rows it can estimate, and if the fit worked."""
-        params, converged = self.optimiser.refit(counts)
-        estimable = self.structure.known(counts, params)[0] & self.known
-        return params, estimable, converged & self.likelihood.has_recaptures(counts)
+        likelihood = holding or self.likelihood
+        params, converged = self.optimiser.on(likelihood).refit(counts)
+        estimable = self.structure.on(likelihood).known(counts, params)[0] & self.known
+        return params, estimable, converged & likelihood.has_recaptures(counts)
 
     def bootstrap(self, fit: Fit, **options: Any) -> Bootstrap:
         return bootstrap(self, fit, **options)
 
     def profile(self, fit: Fit, **options: Any) -> Profile:
         return profile(self, fit, **options)
+
+    def states(self) -> pd.DataFrame:
+        return self.likelihood.whereabouts(self.params[None])
 
     def histories(self) -> pd.DataFrame:
         return history_table(self.likelihood, self.params)

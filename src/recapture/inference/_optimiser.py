@@ -1,6 +1,7 @@
 """Maximising one likelihood, for the data or for resamples of them."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,6 +64,7 @@ class Optimiser:
                 )
                 doubtful |= bool(self._at_edge(best)[0])
             wanted = min(_MOST_STARTS if doubtful else usual, _WORK_FOR_STARTS // self._size)
+            wanted = max(wanted, self._likelihood.least_starts)
             if not starts and attempt + 1 >= (wanted if converged else max(wanted, usual)):
                 break
         if best is None:
@@ -92,6 +94,13 @@ class Optimiser:
         """The estimate pulled well off any boundary, and the inverse curvature there."""
         start = peak(self._likelihood, self._target, self._coordinates, 0.1)
         return start, first_guess(self._target, self._counts, 0.1, start)
+
+    def on(self, likelihood: Likelihood) -> "Optimiser":
+        """The same for a likelihood from `holding`."""
+        _ = self._near_the_estimate
+        other = copy(self)
+        other._target = self._target._replace(tables=likelihood.tables)
+        return other
 
     def refit(self, counts: Floats) -> tuple[Floats, Bools]:
         """The coefficients for each row of `counts`, and which searches converged."""

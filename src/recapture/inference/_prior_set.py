@@ -14,7 +14,7 @@ from recapture.design._design import Design
 from recapture.design._links import LOGIT, MLOGIT, predictor
 from recapture.design._standardise import standardiser
 from recapture.inference._prior_terms import BETA, DIRICHLET, NORMAL, terms
-from recapture.inference._priors import Beta, Normal, Prior
+from recapture.inference._priors import Beta, Dirichlet, Normal, Prior
 from recapture.results._text import row_labels
 
 
@@ -61,7 +61,8 @@ class PriorSet:
         beta, in_set = kind == BETA, kind == DIRICHLET
         chance = rng.beta(a[beta], b[beta], (n, beta.sum())).clip(1e-300, 1 - 1e-15)
         values[:, beta] = predictor(LOGIT, np.log(chance) / power[beta])
-        members, remainders = np.log(rng.exponential(size=(2, n, len(kind))))
+        weights = np.where(in_set, [b, power], 1.0)[:, None]
+        members, remainders = np.log(rng.gamma(weights, size=(2, n, len(kind))).clip(1e-300))
         values[:, in_set] = members[:, in_set] - remainders[:, a[in_set].astype(int)]
         return np.linalg.solve(self._matrix, (values - self._offset).T).T
 
@@ -74,24 +75,57 @@ class PriorSet:
             self._shape[members, 0] = members[0]
         source: Any = np.where(in_set, "Dirichlet(1)", "Uniform(0, 1)").astype(object)
         for prior in priors:
-            assert isinstance(prior.distribution, Beta)
             rows = self._picked(prior)
+            if isinstance(prior.distribution, Dirichlet):
+                self._on_moves(prior, rows)
+                source[rows] = repr(prior.distribution)
+                continue
+            assert isinstance(prior.distribution, Beta)
             if (rows & in_set).any():
-                raise ModelError(f"{prior!r}: an mlogit set takes Dirichlet(1) or rc.Normal.")
+                raise ModelError(
+                    f"{prior!r}: an mlogit set takes Dirichlet(1) or rc.Normal, and moves take "
+                    "rc.Dirichlet too."
+                )
             self._shape[coordinate[rows], :2] = prior.distribution.a, prior.distribution.b
             source[np.isin(coordinate, coordinate[rows])] = repr(prior.distribution)
-        labels = np.array(row_labels(design.keys), dtype=object)
+        labels = np.array(
+            row_labels(
+                design.keys.drop(columns="to_state", errors="ignore")
+                if design.reference.any()
+                else design.keys
+            ),
+            dtype=object,
+        )
         for name in block.parameters:
             rows = block.rows & (design.keys["parameter"] == name).to_numpy()
             for text in dict.fromkeys(source[rows]):
                 chosen = rows & (source == text)
-                on = "each probability" if chosen.sum() == rows.sum() else ", ".join(labels[chosen])
+                each = (
+                    "the moves from each state"
+                    if design.plan.grid.timeline.named(name).kind == "move"
+                    else "each probability"
+                )
+                on = (
+                    each if chosen.sum() == rows.sum() else ", ".join(dict.fromkeys(labels[chosen]))
+                )
                 on = (
                     self._share_of(name)
                     if design.amounts.odds[rows].all()
                     else on + self._over(rows)
                 )
                 self._lines.append((name, text, on))
+
+    def _on_moves(self, prior: Prior, rows: Bools) -> None:
+        design, coordinate = self._design, self.coordinates.coordinate
+        assert isinstance(prior.distribution, Dirichlet)
+        weights = prior.distribution._by_state(design.plan.grid.timeline.states)
+        weight = design.keys["to_state"].map(weights).to_numpy(dtype=float)
+        if np.isnan(weight[rows]).any():
+            raise ModelError(f"{prior!r}: these PIMs give moves to different states one index.")
+        for reference in np.flatnonzero(rows & design.reference):
+            members = (design.share == design.share[reference]) & ~design.reference
+            self._shape[coordinate[members], 1] = weight[members]
+            self._shape[coordinate[members], 2] = weight[reference]
 
     def _odds_of(self, name: str) -> str:
         """Those of the probability that stands for an amount; see `design._amounts`."""
@@ -119,7 +153,13 @@ class PriorSet:
         row = plan.pims[parameter.name][plan.grid.points]
         by_index = np.isin(row + 1, as_list(where.pop("index"))) if "index" in where else True
         chosen = plan.grid.pick(parameter, where, repr(prior)) & by_index & design.free[row]
-        coordinate = self.coordinates.coordinate[row]
+        coordinate = (design.share if parameter.kind == "move" else self.coordinates.coordinate)[
+            row
+        ]
+        if parameter.kind == "move" and {"to_state", "tostratum"} & set(where):
+            raise ModelError(
+                f"{prior!r}: a prior is for all the moves from a state. Use rc.Dirichlet."
+            )
         if not chosen.any():
             raise ModelError(f"{prior!r} picks no free cell. Remove it.")
         if np.isin(coordinate[~chosen], coordinate[chosen]).any():
@@ -148,6 +188,11 @@ class PriorSet:
         self._kind[columns] = NORMAL
         for prior in priors:
             name, given = prior.parameter, prior.distribution
+            if isinstance(given, Dirichlet):
+                raise ModelError(
+                    f"{prior!r} needs a coefficient for each move, but those of {name} are shared. "
+                    "Use rc.Normal, or a formula such as 0 + state:to_state."
+                )
             if prior.where:
                 raise ModelError(
                     f"{prior!r} picks cells, but those of {name} share coefficients. Give a prior "
@@ -204,6 +249,11 @@ def _given(design: Design, priors: Any) -> list[Prior]:
         one_of(
             prior.parameter, [*parameters, *named], f"subject for a {prior.distribution!r} prior:"
         )
+        if (
+            isinstance(prior.distribution, Dirichlet)
+            and design.plan.grid.timeline.named(prior.parameter).kind != "move"
+        ):
+            raise ModelError(f"{prior!r}: rc.Dirichlet is for moves between states.")
         if isinstance(prior.distribution, Beta):
             rows = (design.keys["parameter"] == prior.parameter) & design.free
             if design.amounts.odds[rows].any():

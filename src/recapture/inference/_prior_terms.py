@@ -14,7 +14,7 @@ from recapture.design._links import LOGIT, inverse, log_one_minus
 
 NORMAL = 0  # shape: mean, sd
 BETA = 1  # shape: a, b, power; the distribution of expit(term) ** power
-DIRICHLET = 2  # shape: the number of its set; flat on the set and its remainder
+DIRICHLET = 2  # shape: the number of its set, its own weight, and that of the set's reference
 
 
 class Terms(NamedTuple):
@@ -61,15 +61,16 @@ def log_prior(prior: Terms, position: Floats, gradient: Floats) -> float:
                 total += (b - 1) * log_gone + log_rest
                 slope[t] += down - (b - 1) * power * up * math.exp(power * log_value - log_gone)
         else:
-            total += x
+            total += b * x
             set_sum[int(a)] += math.exp(x)
-            set_size[int(a)] += 1.0
+            set_size[int(a)] += b
     for t in range(n):
         if set_size[t] > 0.0:
-            total -= (set_size[t] + 1.0) * math.log1p(set_sum[t])
+            total -= (set_size[t] + prior.shape[t, 2]) * math.log1p(set_sum[t])
         if prior.kind[t] == DIRICHLET:
             s = int(prior.shape[t, 0])
-            slope[t] = 1.0 - (set_size[s] + 1.0) * math.exp(value[t]) / (1.0 + set_sum[s])
+            share = math.exp(value[t]) / (1.0 + set_sum[s])
+            slope[t] = prior.shape[t, 1] - (set_size[s] + prior.shape[t, 2]) * share
     if len(gradient):
         for e in range(len(prior.weight)):
             gradient[prior.at[e, 1]] += prior.weight[e] * slope[prior.at[e, 0]]

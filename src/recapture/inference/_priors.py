@@ -1,11 +1,12 @@
 """The priors that a user can set."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from recapture._arguments import is_number
+from recapture._arguments import as_list, is_number, one_of
 from recapture._errors import ModelError
 
 
@@ -55,6 +56,72 @@ class Beta:
         return f"Beta({self.a:.4g}, {self.b:.4g})"
 
 
+@dataclass(frozen=True, init=False, repr=False)
+class Dirichlet:
+    """A prior on the moves from a state: `Dirichlet([9, 0.9, 0.1])` or `Dirichlet({"A": 9, ...})`.
+
+    A list is in the sorted order of the states moved to, and one number serves them all. Where
+    moves are fixed, their weights are left out, and the prior is on how the others share the rest.
+    """
+
+    weights: Any
+
+    def __init__(self, weights: Any = 1.0, *more: float) -> None:
+        weights = (
+            {str(k): v for k, v in weights.items()}
+            if isinstance(weights, Mapping)
+            else (*as_list(weights), *more)
+        )
+        values = weights.values() if isinstance(weights, dict) else weights
+        if not values or not all(is_number(x) and 0 < x < np.inf for x in values):
+            raise ModelError(f"Dirichlet needs positive numbers, not {weights!r}.")
+        object.__setattr__(self, "weights", weights)
+
+    @classmethod
+    def from_interval(
+        cls, means: Any, lower: float, upper: float, level: float = 0.95, *, to_state: Any = None
+    ) -> Self:
+        """The Dirichlet with these means whose likeliest move has `level` of its mass in the
+        interval (Dupuis 1995). `to_state` names another: a key of `means`, or its place from 0.
+        """
+        given = cls(means).weights
+        shares = given if isinstance(given, dict) else dict(enumerate(given))
+        if len(shares) < 2 or abs(sum(shares.values()) - 1) > 1e-6:
+            raise ModelError(f"The means of the moves must add up to 1, and {means!r} do not.")
+        keys = {str(key): key for key in shares}
+        chosen = (
+            max(shares, key=shares.__getitem__)
+            if to_state is None
+            else keys[one_of(str(to_state), keys, "move")]
+        )
+        beta = Beta.from_interval(shares[chosen], lower, upper, level)
+        weights = {key: share * (beta.a + beta.b) for key, share in shares.items()}
+        return cls(weights if isinstance(given, dict) else list(weights.values()))
+
+    def _by_state(self, states: Sequence[str]) -> dict[str, float]:
+        weights, states = self.weights, sorted(states)
+        if not isinstance(weights, dict):
+            weights = (
+                dict(
+                    zip(
+                        states,
+                        weights * len(states) if len(weights) == 1 else weights,
+                        strict=False,
+                    )
+                )
+                if len(weights) in (1, len(states))
+                else {}
+            )
+        if sorted(weights) != states:
+            raise ModelError(f"{self!r} needs one weight for each state: {', '.join(states)}.")
+        return weights
+
+    def __repr__(self) -> str:
+        if isinstance(self.weights, dict):
+            return f"Dirichlet({', '.join(f'{k}: {v:.4g}' for k, v in self.weights.items())})"
+        return f"Dirichlet({', '.join(f'{v:.4g}' for v in self.weights)})"
+
+
 @dataclass(frozen=True, repr=False)
 class Normal:
     """A normal prior on a parameter's standardised coefficients, or on one named coefficient."""
@@ -81,13 +148,16 @@ class Prior:
     """
 
     parameter: str
-    distribution: Beta | Normal
+    distribution: Beta | Dirichlet | Normal
     where: dict[str, Any]
 
-    def __init__(self, parameter: str, distribution: Beta | Normal, /, **where: Any) -> None:
-        if not isinstance(distribution, Beta | Normal):
+    def __init__(
+        self, parameter: str, distribution: Beta | Dirichlet | Normal, /, **where: Any
+    ) -> None:
+        if not isinstance(distribution, Beta | Dirichlet | Normal):
             raise ModelError(
-                f"The prior of {parameter} must be rc.Beta or rc.Normal, not {distribution!r}."
+                f"The prior of {parameter} must be rc.Beta, rc.Dirichlet or rc.Normal, not "
+                f"{distribution!r}."
             )
         object.__setattr__(self, "parameter", parameter)
         object.__setattr__(self, "distribution", distribution)

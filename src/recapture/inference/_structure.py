@@ -11,6 +11,7 @@ is run again with the zeros of an estimate in place.
 
 import math
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,12 @@ class Structure:
         self.rank = len(self.position) - int(self._null.any(axis=1).sum())
         self._estimable = self._spanned(sketch)[0]
         self.status = self._labels(self._estimable, touched)
+
+    def on(self, likelihood: Likelihood) -> "Structure":
+        """The same for a likelihood from `holding`."""
+        other = copy(self)
+        other._likelihood = likelihood
+        return other
 
     def status_of(self, function: Callable[[Floats], Floats]) -> Any:
         """ok, fixed or confounded, for each value of a function of sets of coefficients."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from recapture._arrays import distinct, packed
+from recapture._arrays import distinct
 from recapture._errors import ModelError
 from recapture._types import Floats, Ints
 from recapture.inference._likelihood import Animals, Likelihood
@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     cohort: Ints  # (animal,)
     weights: Any  # sparse: (study, animal)
     counts: Floats  # (study, count)
+    likelihood: Likelihood  # whose counts they are
 
 
 class Studies:
@@ -71,11 +72,12 @@ class Studies:
 
     def _collected(self, animals: Animals, study: Ints, weights: Ints, n: int) -> Sample:
         cohort = self.likelihood.cohort[animals.row]
-        kind, first = distinct([cohort, *packed(animals.caught), animals.lost], len(cohort))
+        kind, first = distinct([cohort, *animals.traits()], len(cohort))
         table = sparse.csr_array((weights.astype(float), (study, kind)), (n, len(first)))
         animals = animals.take(first)
-        counts = np.ascontiguousarray((table @ self.likelihood.tally(animals)).toarray())
-        return Sample(animals, cohort[first], table, counts)
+        holding = self.likelihood.holding(animals)
+        counts = np.ascontiguousarray((table @ holding.tally(animals)).toarray())
+        return Sample(animals, cohort[first], table, counts, holding)
 
     def run(
         self,

@@ -37,6 +37,8 @@ def target_of(
         else:
             owner = coordinates.coordinate[row[cells]]
             barrier[cells] = 1 / np.bincount(owner)[owner]
+    if (references := likelihood.design.reference[row]).any():
+        barrier[references] = barrier[(likelihood.design.share[row] >= 0) & ~references].mean()
     return Target(
         coordinates.layout, likelihood.tables, prior or no_terms(), barrier, likelihood.edges
     )

@@ -86,7 +86,7 @@ def loglike(nodes: "Nodes", counts: Floats, cells: Cells) -> float:
 
 
 @compiled
-def _impute(nodes: "Nodes", counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
+def impute(nodes: "Nodes", counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
     _complete(nodes, counts, cells, _backward(nodes, cells), rng)
 
 
@@ -129,4 +129,4 @@ class Nodes(_Tables):
     """The tables of a CJS likelihood, and its kernels. A node comes before the one that follows."""
 
     __slots__ = ()
-    loglike, impute, probe = loglike, _impute, probe
+    loglike, impute, probe = loglike, impute, probe

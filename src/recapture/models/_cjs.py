@@ -10,6 +10,7 @@ from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Timeline
 from recapture.design._plan import Plan
+from recapture.models._followed import refuse_states
 from recapture.models._model import Model
 from recapture.models._releases import Releases, cohorts, timeline
 
@@ -58,16 +59,13 @@ class CJS(Model):
         )  # fmt: skip
 
     @staticmethod
-    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
+        refuse_states(data)
         return timeline(data, "phi", "p", backward=False)
 
     @staticmethod
     def _bind(plan: Plan) -> Releases:
-        data = plan.grid.scope.data
-        lost_early = (data._freq < 0) & ~data._caught[:, -1]
-        return Releases(
-            plan, nobs=int(data._weights @ (data._caught[:, :-1].sum(axis=1) - lost_early))
-        )
+        return Releases(plan)
 
     @staticmethod
     def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:

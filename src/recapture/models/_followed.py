@@ -13,7 +13,7 @@ from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.data._symbols import DOT
 from recapture.design._coordinates import Coordinates
-from recapture.design._layout import log_values
+from recapture.design._layout import Cells, log_values
 from recapture.design._links import LOGIT
 from recapture.inference._likelihood import Animals, Likelihood, Scorer
 from recapture.inference._studies import refuse_crowds
@@ -24,7 +24,8 @@ from recapture.models._losses import Losses
 
 
 def refuse_states(
-    data: Histories, advice: str = "This model takes one: write every capture as 1."
+    data: Histories,
+    advice: str = "This model takes one: use Multistate, or write every capture as 1.",
 ) -> None:
     codes, counts = np.unique(data._codes[data._caught], return_counts=True)
     if len(codes) > 1:
@@ -43,7 +44,8 @@ class Followed(Likelihood):
     _order: Ints  # the occasions, in the order of the steps
     _base: Ints  # the node that step 0 would have
     _end: Ints  # the step at which the nodes end
-    _n_td: int  # the nodes a step
+    _n_td: int  # the nodes of a step that tell missed animals from caught ones
+    _n_new = 0  # and 1 if it has another, for those that have just been marked
     _lost: Bools  # see `Animals`
     _dots: Bools  # (row, occasion), in the order of the steps
     _personal: list[str]  # the individual covariates
@@ -66,13 +68,21 @@ class Followed(Likelihood):
         traits = [self.design.plan.grid.group, *[declared] * (declared is not None)]
         return distinct(traits, len(self._base))[0]
 
+    def _node(self, rows: Ints, step: Any, caught: Bools, first: Ints) -> Ints:
+        kind = caught * (self._n_td - 1) + (step == first) * self._n_new
+        return self._base[rows] + step * (self._n_td + self._n_new) + kind
+
+    def _cells_at(self, params: Floats) -> Cells:
+        """Those that the nodes read."""
+        return cells_at(self.design.layout, params)
+
     def _path(self, animals: Animals) -> tuple[Ints, Bools]:
         """The node of each step on which an animal is followed, or -1; and its captures."""
-        caught = np.ascontiguousarray(animals.caught[:, self._order])
+        caught = np.ascontiguousarray(animals.caught[:, self._order] > 0)
         step = np.arange(caught.shape[1] - 1)
         last = len(step) - caught[:, ::-1].argmax(axis=1)
         first, stop = caught.argmax(axis=1), np.where(animals.lost, last, self._end[animals.row])
-        node = self._base[animals.row, None] + step * self._n_td + caught[:, :-1] * (self._n_td - 1)
+        node = self._node(animals.row[:, None], step, caught[:, :-1], first[:, None])
         followed = (first[:, None] <= step) & (step < stop[:, None])
         return np.ascontiguousarray(np.where(followed, node, -1)), caught
 
@@ -117,7 +127,7 @@ class Followed(Likelihood):
         path, caught = self._path(animals)
 
         def score(params: Floats, _counts: Floats, chosen: Any) -> Floats:
-            cells = cells_at(self.design.layout, params)
+            cells = self._cells_at(params)
             tables = (self._nodes, cells.log_value, cells.log_rest)
             return log_probabilities(*tables, path[chosen], caught[chosen])
 
@@ -138,7 +148,9 @@ class Followed(Likelihood):
             sizes = np.bincount(number, data._weights[rows])
             return float(sizes @ np.log(sizes))
 
-        return entropy([*cohort, *packed(data._caught)]) - entropy(cohort)
+        return entropy([*cohort, *self.animals(np.arange(len(released))).traits()]) - entropy(
+            cohort
+        )
 
     def check(self) -> None:
         data, design = self.data, self.design
@@ -196,7 +208,7 @@ class Followed(Likelihood):
         present, lost = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
         for step in range(n_occasions - 1):
             at = np.flatnonzero(present & ~lost & (first <= step) & (step < stop))
-            node = self._base[rows[at]] + step * self._n_td + caught[at, step] * (self._n_td - 1)
+            node = self._node(rows[at], step, caught[at, step], first[at])
             present[at] = rng.random(len(at)) < values[study[at], nodes.stay[node]]
             chance = np.where(nodes.catch[node] >= 0, values[study[at], nodes.catch[node]], 0.0)
             caught[at, step + 1] = seen = present[at] & (rng.random(len(at)) < chance)
@@ -206,7 +218,8 @@ class Followed(Likelihood):
 
     def _as_histories(self, animals: Animals, unsampled: Bools) -> Histories:
         data, rows = self.data, animals.row
-        codes = np.where(animals.caught, data._codes.max(), np.where(unsampled, DOT, 0))
+        state = data._codes.max() if animals.caught.dtype == bool else animals.caught
+        codes = np.where(animals.caught, state, np.where(unsampled, DOT, 0))
         return replace(
             data,
             _cells=codes.astype(np.int8),

@@ -24,8 +24,8 @@ class Losses:
 
     def _events(self, animals: Animals) -> tuple[Bools, Bools]:
         """The captures at risk, and those that were losses."""
-        so_far = animals.caught.cumsum(axis=1)
-        at_risk = animals.caught & (self._at_first | (so_far > 1))
+        so_far = (caught := animals.caught > 0).cumsum(axis=1)
+        at_risk = caught & (self._at_first | (so_far > 1))
         return at_risk, at_risk & animals.lost[:, None] & (so_far == so_far[:, -1:])
 
     def happen(self, rows: Ints, occasion: Ints | int, rng: np.random.Generator) -> Bools:
@@ -40,10 +40,10 @@ class Losses:
         (at_risk, lost), rates = self._events(animals), self.rates[self._group[animals.row]]
         return np.log(np.where(lost, rates, 1 - rates * at_risk)).sum(axis=1)
 
-    def outcomes(self, rows: Ints, sampled: Bools) -> tuple[Floats, int]:
+    def outcomes(self, rows: Ints, sampled: Bools, n_states: int = 1) -> tuple[Floats, int]:
         """The number of histories over the `sampled` occasions, and of rates that are estimated."""
         going, ended = np.ones(len(rows)), np.zeros(len(rows))
         for rate, can in zip(self.rates[self._group[rows]].T, sampled.T, strict=True):
-            ended += going * (can & (rate > 0))
-            going = np.minimum(going * (1 + (can & (rate < 1))), 1e200)
+            ended += going * n_states * (can & (rate > 0))
+            going = np.minimum(going * (1 + n_states * (can & (rate < 1))), 1e200)
         return going + ended, int(((self.rates > 0) & (self.rates < 1)).sum())

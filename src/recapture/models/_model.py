@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, listed, whole_number
+from recapture._arguments import as_list, listed, one_of, whole_number
 from recapture._errors import ConvergenceWarning, DataError, EstimationWarning, ModelError, warn
 from recapture._types import Floats, Ints
 from recapture.data._histories import Histories
@@ -23,7 +23,7 @@ from recapture.design._variables import Scope
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._mle import Maximum, value_and_score
 from recapture.inference._parallel import settled_seed
-from recapture.inference._priors import Beta, Normal, Prior
+from recapture.inference._priors import Beta, Dirichlet, Normal, Prior
 from recapture.results._fit import Fit, checked_c_hat
 from recapture.results._posterior import Posterior
 
@@ -35,35 +35,45 @@ class Model(ABC):
 
     _RATES: ClassVar[str] = "survival and seniority are"
     _ONE_OF: ClassVar[tuple[str, ...]] = ()  # formulas of which the model takes just one
+    _HAS_STATES: ClassVar[bool] = False
     _formulas: Mapping[str, str] | None = None
 
     def __init__(
-        self, data: Histories, formulas: Mapping[str, str], occasions: Any, **options: Any
+        self,
+        data: Histories,
+        formulas: Mapping[str, str],
+        occasions: Any,
+        settings: Mapping[str, Any] | None = None,
+        **options: Any,
     ) -> None:
-        self._formulas = formulas
-        self._build(
-            data, occasions, list(formulas), partial(from_formulas, texts=formulas, **options)
-        )
+        """`settings` are the model's own, for its timeline."""
+        self._formulas, planner = formulas, partial(from_formulas, texts=formulas, **options)
+        self._build(data, occasions, list(formulas), planner, settings or {})
 
     def _build(
-        self, data: Histories, occasions: Any, names: list[str], planner: Callable[..., Plan]
+        self,
+        data: Histories,
+        occasions: Any,
+        names: list[str],
+        planner: Callable[..., Plan],
+        settings: Mapping[str, Any],
     ) -> None:
-        self._recipe = occasions, names, planner
-        scope = scope_of(data, occasions)
-        self._likelihood = self._bind(planner(scope, self._timeline(data, names)))
+        self._recipe = occasions, names, planner, settings
+        scope = scope_of(data, occasions, states=self._HAS_STATES)
+        self._likelihood = self._bind(planner(scope, self._timeline(data, names, **settings)))
 
     def _on(self, data: Histories, formulas: Mapping[str, str] | None = None) -> Self:
         """The same model for other data; or with other formulas, and the same options."""
-        model, (occasions, names, planner) = type(self).__new__(type(self)), self._recipe
+        model, (occasions, names, planner, settings) = type(self).__new__(type(self)), self._recipe
         model._formulas = formulas or self._formulas
         if formulas:
             names, planner = list(formulas), partial(planner, texts=formulas)
-        model._build(data, occasions, names, planner)
+        model._build(data, occasions, names, planner, settings)
         return model
 
     @staticmethod
     @abstractmethod
-    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
         """`names` are those of the parameters that were given."""
 
     @staticmethod
@@ -75,6 +85,16 @@ class Model(ABC):
     @abstractmethod
     def _bind(plan: Plan) -> Likelihood: ...
 
+    @staticmethod
+    def _settings_of(data: Histories, pims: list[Any]) -> dict[str, Any]:
+        """Those that PIMs imply."""
+        return {}
+
+    @classmethod
+    def _usual(cls, name: str, texts: Sequence[str]) -> list[str]:
+        """The formulas of a parameter that has none, where survival would have `texts`."""
+        return list(texts)
+
     @classmethod
     def from_pims(
         cls,
@@ -83,6 +103,8 @@ class Model(ABC):
         design_matrix: Any = None,
         links: str | Sequence[str] | None = None,
         fixed: Mapping[Any, float] | None = None,
+        *,
+        form: str | None = None,
     ) -> Self:
         """Build the model as MARK's users do, with no formula. Indices count from 1.
 
@@ -96,13 +118,16 @@ class Model(ABC):
             links: One for all real parameters or one for each; by default logit. Those with
                 "mlogit(1)" form one set, those with "mlogit(2)" another.
             fixed: The value of each fixed real parameter, by its index.
+            form: For `Transience`, as in the class.
         """
-        names = [
-            own_name(pim.get("parameter")) for pim in as_list(pims) if isinstance(pim, Mapping)
-        ]
+        listed_pims = [pim for pim in as_list(pims) if isinstance(pim, Mapping)]
+        names = [own_name(pim.get("parameter")) for pim in listed_pims]
+        settings = cls._settings_of(scope_of(data, None).data, listed_pims)
+        if form is not None:
+            settings[one_of("form", cls._arguments()[1], f"argument of {cls.__name__}:")] = form
         parts = {"pims": pims, "design_matrix": design_matrix, "links": links, "fixed": fixed}
         model = cls.__new__(cls)
-        model._build(data, None, names, partial(from_pims, **parts))
+        model._build(data, None, names, partial(from_pims, **parts), settings)
         return model
 
     @property
@@ -177,7 +202,7 @@ class Model(ABC):
         draws: int | None = None,
         warmup: int | None = None,
         chains: int | None = None,
-        priors: Mapping[str, Beta | Normal] | Sequence[Prior] | None = None,
+        priors: Mapping[str, Beta | Dirichlet | Normal] | Sequence[Prior] | None = None,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> Posterior:
@@ -217,7 +242,10 @@ class Model(ABC):
         choices = [[name] for name in cls._ONE_OF if name in given] or [list(cls._ONE_OF[:1])]
         result: list[dict[str, str]] = []
         for chosen in ([*names, *choice] for choice in choices):
-            lists = [as_list(given.get(name, default)) for name in chosen]
+            lists = [
+                as_list(given[name] if name in given else cls._usual(name, default))
+                for name in chosen
+            ]
             if not all(lists):
                 raise ModelError(
                     "A list of formulas is empty. Give at least one for each parameter."
@@ -263,7 +291,7 @@ def likelihood_of(result: Any) -> Likelihood:
     return result.model._likelihood
 
 
-def scope_of(data: Any, occasions: Any) -> Scope:
+def scope_of(data: Any, occasions: Any, *, states: bool = False) -> Scope:
     if not isinstance(data, Histories):
         raise DataError(f"A model needs Histories, not {type(data).__name__}. Use rc.read first.")
-    return Scope(data, occasions)
+    return Scope(data, occasions, states=states)

@@ -75,7 +75,7 @@ class POPAN(Model):
         )  # fmt: skip
 
     @staticmethod
-    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
         none = np.zeros(data.n_occasions, dtype=np.int64)
         others = [
             of_intervals(data, "pent", "share", by_end=True),
@@ -92,6 +92,12 @@ class POPAN(Model):
                 "otherwise use Pradel or CJS."
             )
         return _Abundance(plan)
+
+    @classmethod
+    def _usual(cls, name: str, texts: Sequence[str]) -> list[str]:
+        """A number of animals cannot vary in time."""
+        timeless = (text.removesuffix("time").rstrip("* ") for text in texts)
+        return ["~ 1" if text == "~" else text for text in timeless] if name == "N" else list(texts)
 
     @staticmethod
     def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:

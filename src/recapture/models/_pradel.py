@@ -82,7 +82,7 @@ class Pradel(Model):
         )  # fmt: skip
 
     @staticmethod
-    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
         forms = [name for name in FORMS if name in names] or ["gamma"]
         if len(forms) > 1:
             raise ModelError(

@@ -10,6 +10,7 @@ from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Timeline
 from recapture.design._plan import Plan
+from recapture.models._followed import refuse_states
 from recapture.models._model import Model
 from recapture.models._releases import Releases, cohorts, timeline
 
@@ -56,7 +57,8 @@ class Seniority(Model):
         )  # fmt: skip
 
     @staticmethod
-    def _timeline(data: Histories, names: Collection[str] = ()) -> Timeline:
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
+        refuse_states(data)
         return timeline(data, "gamma", "r", backward=True)
 
     @staticmethod

@@ -41,6 +41,8 @@ class _Source(Protocol):
 
     def histories(self) -> pd.DataFrame: ...
 
+    def states(self) -> pd.DataFrame: ...
+
 
 def checked_c_hat(value: Any) -> float:
     """A number, or a result that has one."""
@@ -213,6 +215,14 @@ class Fit:
         caught at all for Pradel and POPAN. The residual is Pearson's.
         """
         return self._source.histories()
+
+    def states(self) -> pd.DataFrame:
+        """Where the animals of a multistate model were, given their whole histories.
+
+        There is a row for each distinct history, occasion from its first capture, and `state`,
+        with its `probability`. The state "gone" is dead or departed for good.
+        """
+        return self._source.states()
 
     def bootstrap(
         self,

@@ -20,6 +20,8 @@ class _Draws(Replicates, Protocol):
 
     def criteria(self) -> dict[str, float]: ...
 
+    def states(self) -> pd.DataFrame: ...
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior:
@@ -94,6 +96,10 @@ class Posterior:
     def derive(self, function: Any) -> pd.DataFrame:
         """As `Fit.derive`, in the form of this `real`."""
         return self._source.derive(function)
+
+    def states(self) -> pd.DataFrame:
+        """As `Fit.states`, averaged over up to 1,000 draws."""
+        return self._source.states()
 
     def to_arviz(self) -> Any:
         """The draws in ArviZ's container: a variable for each parameter, and `coefficients`."""

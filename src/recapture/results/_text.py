@@ -88,7 +88,11 @@ def table(frame: pd.DataFrame, decimals: Mapping[str, int], title: str = "") -> 
 def estimates(frame: pd.DataFrame, title: str) -> str:
     """A table of real parameters or coefficients."""
     decimals = dict.fromkeys(["estimate", "se", "mean", "sd", "median", "lower", "upper"], 4)
-    return table(frame, decimals | {"ess": 0, "r_hat": 3, "model_weight": 3, "p_value": 4}, title)
+    return table(
+        frame,
+        decimals | {"ess": 0, "r_hat": 3, "model_weight": 3, "probability": 4, "p_value": 4},
+        title,
+    )
 
 
 def row_labels(keys: pd.DataFrame) -> list[str]:

@@ -1,0 +1,79 @@
+"""The moves from one state, which add up to 1.
+
+They are an mlogit set that includes its reference: a row with no coefficients, which is found by
+subtraction. Fixed moves leave the others to share the rest.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._errors import ModelError
+from recapture._types import Ints
+from recapture.design._grid import Grid
+from recapture.design._links import FIXED, MLOGIT
+from recapture.design._plan import Part
+
+_ROUNDING = 1e-9
+
+
+def sets_of(grid: Grid, values: Any) -> tuple[Any, Ints]:
+    """One value a point as (set, state moved to), and the state that each set leaves."""
+    n_states = grid.conditions[3]
+    return values.reshape(-1, n_states), grid.points[3][::n_states] // n_states % n_states
+
+
+def namer(keys: pd.DataFrame) -> Callable[[int], str]:
+    def name(row: int) -> str:
+        known = keys.iloc[row].drop(["parameter", "to_state", "index"], errors="ignore").dropna()
+        return "at " + ", ".join(f"{key} = {value}" for key, value in known.items())
+
+    return name
+
+
+def close_moves(part: Part, sets: Ints, preferred: Ints, name: Callable[[int], str]) -> None:
+    """Settle the `fixed`, `link`, `share`, `room` and `reference` of a part's moves.
+
+    Args:
+        part: With the fixed values and links as they were given.
+        sets: (set, state moved to): the rows.
+        preferred: (set,): the state whose move is the reference, unless it is fixed.
+        name: Says in words which moves a row is among.
+    """
+    n, given = len(part.fixed), part.fixed.copy()
+    part.room, part.reference = np.ones(n), np.zeros(n, dtype=bool)
+    taken, start = np.zeros(n, dtype=bool), part.share.max() + 1
+    part.share[sets] = -1
+    done: set[tuple[frozenset[int], float]] = set()
+    for number, (*members, wanted) in enumerate(
+        np.unique(np.column_stack([sets, preferred]), axis=0)
+    ):
+        rows = np.array(members)
+        free, room = rows[np.isnan(given[rows])], 1 - np.nansum(given[rows])
+        if room < -_ROUNDING or (room > _ROUNDING and not len(free)):
+            raise ModelError(
+                f"The fixed moves {name(rows[wanted])} add up to {1 - room:g}, but all the moves "
+                "from a state must add up to 1."
+            )
+        if (key := (frozenset(free), round(room, 9))) in done:
+            continue  # PIMs may give two states the same moves
+        done.add(key)
+        if taken[free].any() or len(set(free)) < len(free):
+            raise ModelError(
+                f"A move {name(rows[wanted])} shares its index with a move of another set, or of "
+                "its own. Give each its own index, and make them equal in the design matrix."
+            )
+        taken[free] = True
+        if len(free) < 2 or room <= _ROUNDING:
+            part.fixed[free], part.link[free] = max(room, 0.0) * (room > _ROUNDING), FIXED
+            continue
+        reference = rows[wanted] if rows[wanted] in free else free[0]
+        if (part.link[free[free != reference]] != MLOGIT).any() and (len(free) > 2 or room < 1):
+            raise ModelError(
+                f"The moves {name(reference)} need the mlogit link. logit is the same only where "
+                "there is one other state to move to."
+            )
+        part.link[free], part.share[free], part.room[free] = MLOGIT, start + number, room
+        part.reference[reference] = True

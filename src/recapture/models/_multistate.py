@@ -1,0 +1,169 @@
+"""Movement between sites or states: the Arnason-Schwarz model."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from recapture._arguments import as_list, listed, one_of
+from recapture._errors import DataError, ModelError
+from recapture._types import Ints
+from recapture.data._histories import Histories
+from recapture.design._fix import Fix, fixes_of
+from recapture.design._grid import NO_STATE, Timeline
+from recapture.design._pims import STATE_KEYS
+from recapture.design._plan import Plan
+from recapture.models._model import Model
+from recapture.models._moving import GONE, Moving
+from recapture.models._releases import cohorts, timeline
+
+_EACH_MOVE = "~ 0 + state:to_state"
+_MOST_STATES = 60
+
+
+class Multistate(Model):
+    """Survival, movement and capture by state, given each animal's first capture (Dupuis 1995).
+
+    An animal in state r survives with probability `phi[r] ** L`, then moves to s with `psi[r, s]`,
+    whatever the interval's length L, and is then caught with `p[s]`. Its state is known when it is
+    caught, and is otherwise summed over.
+
+    Formulas can use `state`: for `p` the state that is reached. `psi` can also use `to_state`. The
+    moves from a state have the mlogit link, and one of them is found by subtraction.
+
+    Args:
+        data: The histories, with a letter or digit for the state of each capture.
+        phi: The formula for survival per unit of time.
+        p: The formula for capture.
+        psi: The formula for moves. By default each has its own coefficient.
+        memory: Let moves depend on `previous_state` too, which is "none" for the first after
+            marking. A formula that does not use it is fitted separately for each.
+        states: All states, to declare one that was never seen and to refuse any other.
+        unobservable: Further states in which no animal can be caught.
+        subtract: By state, the move that is found by subtraction: `{"A": "B"}`. By default it is
+            staying. If that move is fixed, it is the first free one.
+        occasions, links, fixed, age_bins, initial_age: As for `CJS`. A move that cannot be made is
+            `rc.Fix("psi", 0, state="B", to_state="A")`.
+
+    Example:
+        >>> import recapture as rc
+        >>> plan = rc.scenario(rc.Multistate, 5, 9000, phi=0.8, p=0.6, psi=[[0.7, 0.3], [0.1, 0.9]])
+        >>> rc.Multistate(plan.simulate(seed=1)).fit().real["estimate"].round(1).tolist()
+        [0.8, 0.6, 0.7, 0.3, 0.1, 0.9]
+    """
+
+    _RATES = "survival is"
+    _HAS_STATES = True
+
+    def __init__(
+        self,
+        data: Histories,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        psi: str = _EACH_MOVE,
+        *,
+        memory: bool = False,
+        states: Sequence[Any] | None = None,
+        unobservable: Any = None,
+        subtract: Mapping[Any, Any] | None = None,
+        occasions: Any = None,
+        links: Mapping[str, str] | str | None = None,
+        fixed: Sequence[Fix] | None = None,
+        age_bins: Mapping[str, Sequence[float]] | None = None,
+        initial_age: float | str = 0,
+    ) -> None:
+        if not isinstance(memory, bool):
+            raise ModelError(f"memory is True or False, not {memory!r}.")
+        hidden = [str(state) for state in as_list(unobservable)]
+        unseen = [Fix("p", 0.0, **{"design.state": hidden})] if hidden else []
+        super().__init__(
+            data, {"phi": phi, "p": p, "psi": psi}, occasions,
+            {"memory": memory, "states": states, "hidden": hidden, "subtract": subtract},
+            links=links, fixed=[*fixes_of(fixed), *unseen], age_bins=age_bins,
+            initial_age=initial_age,
+        )  # fmt: skip
+
+    @property
+    def states(self) -> list[str]:
+        """Their labels, in sorted order."""
+        return sorted(self._likelihood.design.plan.grid.timeline.states)
+
+    @staticmethod
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
+        labels = _labels(data, settings.get("states"), settings.get("hidden", []))
+        subtract, memory = settings.get("subtract") or {}, settings.get("memory", False)
+        if not isinstance(subtract, Mapping):
+            raise ModelError(
+                f'subtract must be a dict by state, such as {{"A": "B"}}: {subtract!r}.'
+            )
+        chosen = {
+            one_of(str(k), labels, "state"): one_of(str(v), labels, "state")
+            for k, v in subtract.items()
+        }
+        single = timeline(data, "phi", "p", backward=False)
+        moves = single.parameters[0]._replace(name="psi", per_time=False, kind="move")
+        return single._replace(
+            parameters=(*single.parameters, moves),
+            states=tuple(labels),
+            memory=memory,
+            references=tuple(labels.index(chosen.get(label, label)) for label in labels),
+            variant=" with memory" * memory,
+        )
+
+    @staticmethod
+    def _bind(plan: Plan) -> Moving:
+        return Moving(plan)
+
+    @staticmethod
+    def _settings_of(data: Histories, pims: list[Any]) -> dict[str, Any]:
+        previous, *keys = STATE_KEYS.values()
+        named = [str(pim[key]) for pim in pims for key in keys if key in pim]
+        labels = [
+            name if name in data.states.values() else data.states.get(name, name) for name in named
+        ]
+        return {
+            "states": list(dict.fromkeys(labels)) or None,
+            "memory": any(previous in pim for pim in pims),
+        }
+
+    @classmethod
+    def _usual(cls, name: str, texts: Sequence[str]) -> list[str]:
+        if list(texts) == ["~ 1"] or (name == "psi" and len(texts) > 1):
+            return [_EACH_MOVE if name == "psi" else "~ 1"]
+        if len(texts) > 1:
+            return [*texts, "~ state"]
+        terms = texts[0].removeprefix("~").strip()
+        return [
+            f"{_EACH_MOVE}:{terms.replace(' * ', ':')}" if name == "psi" else f"~ state * {terms}"
+        ]
+
+    @staticmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        return cohorts(n_occasions, animals, backward=False)
+
+
+def _labels(data: Histories, declared: Any, hidden: list[str]) -> list[str]:
+    """Those of the data, in the order of their codes, and then the others."""
+    own = list(data.states.values())
+    wanted = own if declared is None else [str(state) for state in as_list(declared)]
+    if isinstance(declared, str) and declared not in own:
+        wanted = list(declared)
+    for code, label in enumerate(own, start=1):
+        if (label not in wanted or label in hidden) and (
+            rows := (data._codes == code).any(axis=1)
+        ).any():
+            why = (
+                "is unobservable"
+                if label in hidden
+                else f"is not among those declared: {listed(wanted, 20)}"
+            )
+            raise DataError(
+                f"The history on {data._place(int(rows.argmax()))} has the state {label!r}, which "
+                f"{why}."
+            )
+    labels = list(dict.fromkeys([*own, *wanted, *hidden]))
+    if taken := {NO_STATE, GONE} & set(labels):
+        raise ModelError(f"A state cannot be called {taken.pop()!r}, which results use. Rename it.")
+    if len(labels) > _MOST_STATES:
+        raise ModelError(f"A model can have {_MOST_STATES} states, not {len(labels)}.")
+    return labels

@@ -1,0 +1,186 @@
+"""Survival among animals of which some are only passing through."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import listed, one_of
+from recapture._arrays import distinct
+from recapture._types import Bools, Floats, Ints
+from recapture.data._histories import Histories
+from recapture.design._fix import Fix
+from recapture.design._grid import Timeline
+from recapture.design._layout import Cells
+from recapture.design._plan import Plan
+from recapture.design._rows import joined
+from recapture.inference._likelihood import Derived
+from recapture.kernels._m_array import CAUGHT, MISSED, Nodes
+from recapture.kernels._transience import Passing, extended
+from recapture.models._followed import refuse_states
+from recapture.models._model import Model
+from recapture.models._releases import Releases, Slots, cohorts, timeline
+from recapture.results._fit import ESTIMATED
+from recapture.results._text import key_names, row_labels
+
+_FORMS = {"calvert": "", "pradel": " in Pradel's form"}
+
+
+class Transience(Model):
+    """CJS, where some newly marked animals leave at once (Calvert et al. 2009).
+
+    In Calvert's form a newly marked animal is gone by the next occasion with probability `tau`,
+    whatever the interval's length L. That includes ordinary departure. From then on it stays with
+    `phi ** L`, and is caught with `p`. In Pradel's form it stays over the first interval with
+    `(1 - tau) * phi ** L`, so that `tau` is the share of transients itself.
+
+    A result's `derived` has that share, `transients`, and the `stay` of the others: -1 / ln(phi).
+    The likelihood can be ranked and tested against that of `CJS`.
+
+    Args:
+        data: The histories.
+        phi: The formula for the survival of residents, per unit of time.
+        p: The formula for capture.
+        tau: The formula for transience. Its `time` is the occasion of marking.
+        form: "calvert" or "pradel".
+        occasions, links, fixed, age_bins, initial_age: As for `CJS`.
+
+    Example:
+        >>> import recapture as rc
+        >>> data = rc.scenario(rc.Transience, 5, 20_000, phi=0.8, p=0.6, tau=0.6).simulate(seed=1)
+        >>> rc.Transience(data, form="pradel").fit().real["estimate"].round(1).tolist()
+        [0.8, 0.6, 0.5]
+    """
+
+    _RATES = "phi is"
+
+    def __init__(
+        self,
+        data: Histories,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        tau: str = "~ 1",
+        *,
+        form: str = "calvert",
+        occasions: Any = None,
+        links: Mapping[str, str] | str | None = None,
+        fixed: Sequence[Fix] | None = None,
+        age_bins: Mapping[str, Sequence[float]] | None = None,
+        initial_age: float | str = 0,
+    ) -> None:
+        super().__init__(
+            data, {"phi": phi, "p": p, "tau": tau}, occasions, {"form": form},
+            links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
+        )  # fmt: skip
+
+    @staticmethod
+    def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
+        refuse_states(data)
+        single = timeline(data, "phi", "p", backward=False)
+        tau = single.parameters[0]._replace(name="tau", per_time=False, kind="first")
+        variant = _FORMS[one_of(settings.get("form", "calvert"), _FORMS, "form")]
+        return single._replace(parameters=(*single.parameters, tau), variant=variant)
+
+    @staticmethod
+    def _bind(plan: Plan) -> Releases:
+        return _Newcomers(plan)
+
+    @staticmethod
+    def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:
+        return cohorts(n_occasions, animals, backward=False)
+
+
+class _Newcomers(Releases):
+    _n_new = 1
+
+    def _connect(self, plan: Plan, slots: Slots) -> None:
+        self._is_share = self._timeline.variant == _FORMS["pradel"]  # is tau that of transients?
+        phi, p, tau = (pim[slots.point] for pim in plan.pims.values())
+        new = slots.is_new
+        wanted = [(phi, ~new | self._is_share), (p, slots.sampled), (tau, new)]
+        self._stay, catch, first = self._build(plan, slots, wanted)
+        product, example = distinct([first[new], self._stay[new]], int(new.sum()))
+        stay = self._stay.copy()
+        stay[new] = len(self.design.row) + product
+        self._nodes = Nodes(stay, catch, slots.following)
+        self.tables = Passing(self._nodes, first[new][example], self._stay[new][example])
+
+    def _cells_at(self, params: Floats) -> Cells:
+        return extended(self.tables, super()._cells_at(params))
+
+    def _values(self, params: Floats) -> Floats:
+        values = super()._values(params)
+        stay = np.where(self.tables.stay < 0, 1.0, values[:, self.tables.stay])
+        return np.hstack([values, (1 - values[:, self.tables.tau]) * stay])
+
+    def succeeded(self, counts: Floats) -> Bools:
+        caught = self._of_nodes(counts, CAUGHT)
+        stayed = self._any_in(caught + self._of_nodes(counts, MISSED), self._stay)
+        is_tau = (self.design.keys["parameter"] == "tau").to_numpy()
+        return stayed | self._any_in(caught, self._nodes.catch) | is_tau
+
+    @cached_property
+    def _sources(self) -> tuple[Derived, Ints, Ints, Floats, Ints]:
+        """For each share of transients its rows of tau and phi and its interval; and for each stay
+        its row of phi."""
+        design, data = self.design, self.data
+        grid, pims = design.plan.grid, design.plan.pims
+        group, step = np.divmod(np.arange(grid.shape[0] * grid.shape[2]), grid.shape[2])
+        tau, phi = (pims[name][group, step % grid.shape[1], step, -1] for name in ("tau", "phi"))
+        points = grid.groups.rename(columns=lambda name: grid.scope.column(name).key).iloc[group]
+        tables, rows = [design.keys], [tau]
+        if not self._is_share:
+            lengths = np.unique(data.intervals.round(9))
+            dated = pd.DataFrame({"occasion": data._numbers[:-1]})
+            tables += [design.keys, *[dated] * (len(lengths) > 1)]
+            rows += [phi, *[step] * (len(lengths) > 1)]
+        shares, row, point = joined(tables, rows, points.assign(occasion=data._numbers[step]))
+        residents = np.unique(pims["phi"][grid.points])
+        keys = pd.concat(
+            [
+                shares.assign(parameter="transients"),
+                design.keys.iloc[residents].assign(parameter="stay"),
+            ],
+            ignore_index=True,
+        )
+        keys = keys[["parameter", *keys.columns.drop("parameter")]].dropna(
+            axis="columns", how="all"
+        )
+        own = {
+            "transients": np.broadcast_to(row.reshape(grid.shape[0], 1, -1, 1), grid.shape),
+            "stay": len(shares) + np.searchsorted(residents, pims["phi"]),
+        }
+        scale = ["logit" if self._is_share else "plain"] * len(shares) + ["log"] * len(residents)
+        return (
+            Derived(keys, own, scale),
+            tau[point],
+            phi[point],
+            data.intervals[step[point]],
+            residents,
+        )
+
+    @cached_property
+    def derived(self) -> Derived:
+        return self._sources[0]
+
+    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+        _, tau, phi, lengths, residents = self._sources
+        reals = self.design.values(log_reals)
+        with np.errstate(all="ignore"):
+            shares = reals[:, tau]
+            if not self._is_share:
+                shares = 1 - (1 - shares) / reals[:, phi] ** lengths
+            return np.hstack([reals, shares, 1 / np.abs(log_reals[:, residents])])
+
+    def doubts(self, estimates: pd.DataFrame) -> list[str]:
+        shares = estimates[
+            (estimates["parameter"] == "transients") & estimates["status"].isin(ESTIMATED)
+        ]
+        negative = shares[shares["estimate"] < -1e-9]
+        return [
+            "A negative share of transients, because newly marked animals stay better than the "
+            f"others: {listed(row_labels(negative[key_names(negative)]))}. There is no sign of "
+            "transience there. Pradel's form keeps the share at 0 or more."
+        ] * (not negative.empty)

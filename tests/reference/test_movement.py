@@ -1,0 +1,118 @@
+"""Multistate models against marked and Program MARK, at the tolerances of their notes."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import SIGMAS, one_row
+
+import recapture as rc
+
+REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference"
+PEERS = json.loads((REFERENCE / "peers.json").read_text()) if REFERENCE.exists() else []
+PEERS = [case for case in PEERS if case["id"].startswith("ms_")]
+MARK = sorted(REFERENCE.glob("mark/cases/ms-*.json"))
+NAMES = {"S": "phi", "Psi": "psi", "stratum": "state", "tostratum": "to_state"}
+
+
+@pytest.mark.parametrize("case", PEERS, ids=lambda case: case["id"])
+def test_marked(case):
+    data = rc.read(
+        REFERENCE / "data" / case["data"], intervals=case["options"].get("time_intervals")
+    )
+    fit = rc.Multistate(data, *case["formulas"].values()).fit()
+    assert fit.converged
+    assert -2 * fit.llf == pytest.approx(case["neg2loglik"], abs=1e-5)
+    assert (len(fit.params), fit.n_params) == (
+        case["n_beta"],
+        case["n_beta"] - 3 * (case["id"] == "ms_geese_full"),
+    )
+    assert len(fit.real) == len(case["real"])
+    for row in case["real"]:
+        keys = {NAMES.get(k, k): row[k] for k in ("stratum", "tostratum", "occasion") if k in row}
+        ours = one_row(fit.real, parameter=NAMES.get(row["parameter"], "p"), **keys)
+        assert ours["status"] == row["status"], row
+        if row["status"] != "confounded":
+            assert ours["estimate"] == pytest.approx(row["estimate"], abs=1e-5)
+        assert ours["se"] == pytest.approx(row["se"] or np.nan, rel=1e-4, nan_ok=True)
+    params = {re.sub(r"\W|T(?=\.)", "", name): value for name, value in fit.params.items()}
+    for name, (estimate, se) in case["beta"].items():
+        parameter, term = name.split(".", 1)
+        if se is not None:
+            assert params[NAMES.get(parameter, "p") + re.sub(r"\W", "", term)] == pytest.approx(
+                estimate, abs=1e-5
+            )
+
+
+def from_pims(case, data):
+    return rc.Multistate.from_pims(
+        data, **{k: case[k] for k in ("pims", "design_matrix", "links", "fixed")}
+    )
+
+
+def from_formulas(case, data):
+    phi, p, psi = case["formulas"].values()
+    if "peregrine" in case["id"]:
+        options = {
+            "fixed": [rc.Fix("psi", 0, state=2, to_state=1)],
+            "age_bins": {"psi": [0, 1, 2, 3, 22]},
+        }
+        return rc.Multistate(data, phi, p, "~ age", **options)
+    unsampled = [7, 17, 18, 23, 24, 40, 51, 53, 54, 58, 61, 63, 77, 79, 84, 91]
+    return rc.Multistate(
+        data, phi, p, psi, fixed=[rc.Fix("p", 0, occasion=unsampled)] * ("portal" in case["id"])
+    )
+
+
+@pytest.mark.parametrize("build", [from_pims, from_formulas])
+@pytest.mark.parametrize("path", MARK, ids=lambda path: path.stem)
+def test_mark(path, build):
+    case = json.loads(path.read_text())
+    mark, check = case["mark"], case["verification"]
+    groups = pd.DataFrame(case["groups"]).drop(columns="label").to_dict("list")
+    data = rc.read(
+        REFERENCE / "mark" / case["data"], groups=groups or None, covariates=case["covariates"]
+    )
+    expected = check.get("neg2loglik_without_impossible_histories", mark["neg2loglik"])
+    if impossible := check.get("impossible_histories"):
+        with pytest.raises(rc.ModelError, match=f"{impossible[0]}.*impossible"):
+            build(case, data).fit()
+        data = rc.read(data.to_frame().query("ch not in @impossible"))
+    model, betas = build(case, data), pd.DataFrame(mark["betas"])
+    fit = model.fit()
+    assert fit.converged
+    assert -2 * fit.llf <= expected + 1e-3
+    if not impossible:
+        assert fit.nobs == mark["effective_sample_size"]
+    if not impossible and "dots" not in case["id"]:  # dots make separate cohorts here
+        assert -2 * fit.llf - fit.deviance == pytest.approx(mark["neg2loglik_saturated"], abs=1e-3)
+    if build is from_pims:
+        assert -2 * model.loglike(betas["estimate"]) == pytest.approx(expected, abs=1e-3)
+    if case["regular"]:
+        assert (-2 * fit.llf, fit.n_params) == pytest.approx(
+            (expected, mark["n_parameters"]), abs=1e-3
+        )
+    if case["regular"] and build is from_pims:
+        theirs = pd.DataFrame(mark["reals"])
+        assert fit.params.tolist() == pytest.approx(betas["estimate"], abs=1e-3)
+        assert fit.bse.tolist() == pytest.approx(betas["se"], rel=0.01)
+        assert fit.real["estimate"][: len(theirs)].tolist() == pytest.approx(
+            theirs["estimate"], abs=1e-4
+        )
+
+
+@pytest.mark.parametrize("memory", [False, True])
+def test_the_samplers_agree_on_the_geese(reference, memory):
+    model = rc.Multistate(
+        rc.read(reference / "data" / "geese.csv"), "~ state", "~ state", memory=memory
+    )
+    gibbs, emcee = (model.sample(method, draws=1500, seed=1).real for method in ("gibbs", "emcee"))
+    error = np.sqrt(gibbs["sd"] ** 2 / gibbs["ess"] + emcee["sd"] ** 2 / emcee["ess"])
+    assert ((gibbs["mean"] - emcee["mean"]).abs() < SIGMAS * error).all()
+
+
+def test_all_cases_are_run(reference):
+    assert (len(PEERS), len(MARK)) == (11, 5)
