@@ -215,7 +215,7 @@ def test_true_models_pass_their_checks(model, values):
         (lambda: rc.gof(histories(["10", "11"])), "at least 3 occasions"),
         (lambda: rc.gof(histories(["100", "010", "110"])), "too few recaptures"),
         (lambda: rc.gof(histories(["1.1", "0.1"])), "too few recaptures"),
-        (lambda: rc.gof(histories(["A0B", "0AA"])), "ignore_states"),
+        (lambda: rc.gof(histories(["A0B", "0AA"])), "too few recaptures.*ignore_states"),
         (lambda: rc.gof(study(1), by="sex"), "Unknown column"),
         (lambda: rc.gof(rc.CJS(study(1)).fit()), "use overdispersion"),
         (lambda: rc.overdispersion(rc.CJS(oracle.simulated(1), "~ mass").fit()), "individual"),

@@ -3,13 +3,16 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import recapture as rc
+from recapture.analysis import _state_tables
 
 PATH = Path(__file__).resolve().parents[3] / "shared" / "reference" / "gof.json"
-CASES = json.loads(PATH.read_text())["single_state"] if PATH.exists() else []
+REFERENCE = json.loads(PATH.read_text()) if PATH.exists() else {}
+CASES, STATE_CASES = REFERENCE.get("single_state", []), REFERENCE.get("multistate", [])
 TESTS = {"test3sr": "3.SR", "test3sm": "3.SM", "test2ct": "2.CT", "test2cl": "2.CL"}
 
 
@@ -49,5 +52,47 @@ def test_groups_add_up(reference):
     )
 
 
+@pytest.mark.parametrize("case", STATE_CASES, ids=lambda case: case["id"])
+def test_3g(case, reference):
+    result = rc.gof(rc.read(reference / "data" / case["data"]))
+    for key, name in {"test3Gsr": "3G.SR", "test3Gsm": "3G.SM", "test3Gwbwa": "WBWA"}.items():
+        theirs, ours = pd.DataFrame(case[key]["components"]), result.components
+        ours, total = ours[ours["test"] == name], case[key]["total"]
+        assert ours["occasion"].tolist() == theirs["occasion"].tolist()
+        assert ours["state"].tolist() == theirs["site"].astype(str).tolist()
+        assert ours["df"].tolist() == theirs["df"].tolist()
+        assert ours["chi2"].tolist() == pytest.approx(theirs["stat"], abs=1e-6)
+        assert ours["p_value"].tolist() == pytest.approx(theirs["p_val"], abs=1e-6)
+        assert result.table.loc[name].tolist() == pytest.approx(
+            [total["stat"], total["df"], total["p_val"]], abs=1e-6
+        )
+        if name != "3G.SM":  # where R2ucare names the method of the last table only
+            methods = theirs["method"].str.lower().where(theirs["df"] > 0, "none")
+            assert ours["method"].str.lower().tolist() == methods.tolist()
+    assert result.table.loc["total", "df"] == case["overall_JMV"]["df"]
+
+
+@pytest.mark.parametrize("case", STATE_CASES, ids=lambda case: case["id"])
+def test_mixtures(case, reference):
+    """R2ucare stops short of the maximum, so the statistics are from a separate fit."""
+    data = rc.read(reference / "data" / case["data"])
+    result, states = rc.gof(data), np.arange(len(data.states)) + 1
+    strata = _state_tables._strata(
+        data._codes, states, data._freq < 0, data._weights, 0 * data._freq
+    )
+    tables = {
+        (name, stratum.occasion + 1): {"mixtures": t[:-n].tolist(), "bases": t[-n:].tolist()}
+        for stratum in strata
+        for name, t, n in _state_tables._mixture_tables(stratum)
+    }
+    for key, name in {"testMitec": "M.ITEC", "testMltec": "M.LTEC"}.items():
+        theirs, ours = pd.DataFrame(case[key]["components"]), result.components
+        ours = ours[ours["test"] == name]
+        assert ours["occasion"].tolist() == theirs["occasion"].tolist()
+        assert [tables[name, i] for i in ours["occasion"]] == theirs["pooled_table"].tolist()
+        assert ours["df"].tolist() == theirs["df"].tolist()
+        assert ours["chi2"].tolist() == pytest.approx(theirs["stat_at_global_optimum"], abs=1e-5)
+
+
 def test_all_cases_are_run(reference):
-    assert len(CASES) == 21
+    assert (len(CASES), len(STATE_CASES)) == (21, 2)

@@ -72,20 +72,51 @@ def pooled(table: Floats) -> Floats:
     return np.array(columns).T
 
 
-def homogeneity(table: Floats) -> tuple[float, int, str]:
-    """Chi-square, its degrees of freedom, and the method, for a table of two rows.
+def pooled_both_ways(table: Floats, n_bases: int = 0) -> Floats:
+    """Merge the row or column of the least expected count with the lightest other, and repeat.
 
-    A sparse table, which must have two columns, gets the chi-square that has Fisher's exact p.
+    That ends when all expected counts suffice, or at two rows and two columns. The last `n_bases`
+    rows are never merged, and then one more row and column than that are left at the least.
+    """
+    table, fewest = table.copy(), max(n_bases + 1, 2)
+    while max(table.shape) > fewest:
+        rows, columns = table.sum(axis=1), table.sum(axis=0)
+        free = len(rows) - n_bases
+        # Once no columns can be merged, nothing can be done for a base.
+        products = np.outer(columns, rows if len(columns) > fewest else rows[:free])
+        j, i = divmod(int(products.argmin()), products.shape[1])
+        if products[j, i] >= _LEAST_EXPECTED * max(rows.sum(), 1):
+            break
+        row_is_fuller = rows[i] * len(rows) > columns[j] * len(columns)
+        if len(columns) > fewest and (i >= free or len(rows) <= fewest or row_is_fuller):
+            table = _merged(table.T, j, columns).T
+        else:
+            table = _merged(table, i, rows[:free])
+    return table
+
+
+def _merged(table: Floats, row: int, totals: Floats) -> Floats:
+    totals[row] = np.inf
+    lightest = int(totals.argmin())
+    table[row] += table[lightest]
+    return np.concatenate([table[:lightest], table[lightest + 1 :]])
+
+
+def homogeneity(table: Floats) -> tuple[float, int, str]:
+    """Chi-square, its degrees of freedom, and the method.
+
+    A sparse table, which must be 2 by 2, gets the chi-square that has Fisher's exact p.
     """
     from scipy.stats import chi2, hypergeom
 
-    table = table[:, table.any(axis=0)]
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
     rows, columns = table.sum(axis=1), table.sum(axis=0)
-    if len(columns) < 2 or not rows.all():
+    if min(table.shape) < 2:
         return 0.0, 0, "none"
     expected = np.outer(rows, columns) / rows.sum()
     if expected.min() >= _LEAST_EXPECTED:
-        return float(((table - expected) ** 2 / expected).sum()), len(columns) - 1, "chi-square"
+        df = (len(rows) - 1) * (len(columns) - 1)
+        return float(((table - expected) ** 2 / expected).sum()), df, "chi-square"
     i, j = rows.argmin(), columns.argmin()
     chances = hypergeom.pmf(
         np.arange(min(rows[i], columns[j]) + 1), rows.sum(), rows[i], columns[j]

@@ -1,6 +1,6 @@
-"""Goodness of fit of the time-dependent Cormack-Jolly-Seber model."""
+"""Goodness of fit of the time-dependent Cormack-Jolly-Seber model, and its multistate form."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,17 +13,18 @@ from recapture._arrays import distinct
 from recapture._errors import DataError, EstimationWarning, warn
 from recapture._types import Ints
 from recapture.analysis._contingency import excess, homogeneity, pooled, split, tables
-from recapture.analysis._gof_findings import findings
+from recapture.analysis._gof_findings import findings, state_findings
+from recapture.analysis._state_tables import Component, components
 from recapture.data._histories import Histories
 from recapture.data._symbols import DOT
 from recapture.design._expression import quoted
 from recapture.design._grid import missing
-from recapture.models._followed import refuse_states
 from recapture.models._model import scope_of
-from recapture.results._gof import TESTS, GoodnessOfFit
+from recapture.results._gof import STATE_TESTS, TESTS, GoodnessOfFit
 
 _SIGNED = ("3.SR", "2.CT")
 _OWN_COLUMNS = ("test", "chi2", "df", "p_value", "z", "z_p_value")
+_STATE_COLUMNS = (*_OWN_COLUMNS, "occasion", "method", "state", "to_state")
 
 
 def gof(
@@ -33,6 +34,8 @@ def gof(
 
     The tests ask whether all marked animals present have the same future, whatever their past.
     They need no fit, and serve Pradel and POPAN too, whose recaptures follow the same model.
+    Data with several states get the multistate tests, of the model in which survival, movement and
+    capture vary by state and time.
 
     Args:
         data: The histories.
@@ -47,10 +50,7 @@ def gof(
     scope = scope_of(data, None)
     if ignore_states:
         data = replace(data, _cells=np.minimum(data._codes, 1), _states=("1",), _labels=None)
-    else:
-        refuse_states(
-            data, "These tests take one. To count every capture alike, use ignore_states."
-        )
+    multistate = len(np.unique(data._codes[data._caught])) > 1
     if data.n_occasions < 3:
         raise DataError(
             f"The tests need at least 3 occasions, and the data have {data.n_occasions}."
@@ -63,27 +63,32 @@ def gof(
     for name in names:
         if (blank := data._covariates[name].isna()).any():
             raise missing(scope, name, int(blank.argmax()))
-    groups.columns = ["data." + n if n in _OWN_COLUMNS else scope.column(n).key for n in names]
+    taken = _STATE_COLUMNS if multistate else _OWN_COLUMNS
+    groups.columns = ["data." + n if n in taken else scope.column(n).key for n in names]
 
     terms = [
         quoted(key) if data._is_factor(name) else f"C({quoted(key)})"
         for name, key in zip(names, groups.columns, strict=True)
     ]
 
-    columns = ["test", "_group", "occasion", "chi2", "df", "z", "method"]
-    parts = pd.DataFrame(_components(data, group), columns=columns).astype({"_group": int})
-    parts["test"] = pd.Categorical(parts["test"], list(TESTS))
-    parts = parts.sort_values(columns[:3], ignore_index=True).astype({"test": str})
+    parts = _state_parts(data, group) if multistate else _parts(data, group)
     if not parts["df"].any():
         raise DataError(
             "There are too few recaptures to test the fit: no table has both of its rows and two "
-            "columns filled. Pool the groups or the occasions."
+            "columns filled. Pool the groups or the occasions"
+            + (", or count every capture alike with ignore_states." if multistate else ".")
         )
-    parts.insert(5, "p_value", _p_values(parts))
-    table = _totals(parts)
+    parts.insert(parts.columns.get_loc("df") + 1, "p_value", _p_values(parts))
+    totals = _state_totals if multistate else _totals
+    table = totals(parts)
     by_group = pd.concat(
-        _totals(parts[parts["_group"] == g]).reset_index().assign(_group=g) for g in groups.index
+        totals(parts[parts["_group"] == g]).reset_index().assign(_group=g) for g in groups.index
     )
+    if multistate:
+        found = state_findings(table, terms, parts)
+        parts = parts.drop(columns=["held", "z"])
+    else:
+        found = findings(table, terms)
 
     def labelled(rows: pd.DataFrame) -> pd.DataFrame:
         keys = groups.iloc[rows["_group"]].reset_index(drop=True)
@@ -104,11 +109,33 @@ def gof(
         table=table,
         groups=labelled(by_group),
         components=labelled(parts),
-        findings=tuple(findings(table, terms)),
+        findings=tuple(found),
         _terms=tuple(terms),
         data=data,
         notes=(*notes, *doubts),
     )
+
+
+def _parts(data: Histories, group: Ints) -> pd.DataFrame:
+    columns = ["test", "_group", "occasion", "chi2", "df", "z", "method"]
+    return _sorted(pd.DataFrame(_components(data, group), columns=columns), TESTS, columns[:3])
+
+
+def _state_parts(data: Histories, group: Ints) -> pd.DataFrame:
+    kind, rows = distinct([group, data._history], len(group))
+    weights = np.bincount(kind, data._weights).astype(float)
+    found = components(data._codes[rows], data._freq[rows] < 0, weights, group[rows])
+    parts = pd.DataFrame(found, columns=Component._fields).rename(columns={"group": "_group"})
+    parts = _sorted(parts, STATE_TESTS, ["test", "_group", "occasion", "state"])
+    return parts.assign(
+        occasion=parts["occasion"] + data._first_number,
+        state=parts["state"].map(dict(enumerate(data.states.values(), 1))),
+    )
+
+
+def _sorted(parts: pd.DataFrame, tests: Iterable[str], keys: list[str]) -> pd.DataFrame:
+    parts = parts.astype({"_group": int}).assign(test=pd.Categorical(parts["test"], list(tests)))
+    return parts.sort_values(keys, ignore_index=True).astype({"test": str})
 
 
 def _components(data: Histories, group: Ints) -> Iterator[tuple[Any, ...]]:
@@ -138,13 +165,21 @@ def _p_values(rows: pd.DataFrame) -> Any:
     return np.where(rows["df"] > 0, chdtrc(np.maximum(rows["df"], 1), rows["chi2"]), 1.0)
 
 
-def _totals(parts: pd.DataFrame) -> pd.DataFrame:
-    """A signed total counts the components that could not be tested too, as R2ucare's does."""
-    by_test = parts.groupby("test")
-    table = by_test[["chi2", "df"]].sum().reindex(list(TESTS), fill_value=0)
+def _sums(parts: pd.DataFrame, tests: Iterable[str]) -> pd.DataFrame:
+    table = parts.groupby("test")[["chi2", "df"]].sum().reindex(list(tests), fill_value=0)
     table.loc["total"] = table.sum()
     table = table.astype({"chi2": float, "df": int})
     table["p_value"] = _p_values(table)
+    return table
+
+
+def _state_totals(parts: pd.DataFrame) -> pd.DataFrame:
+    return _sums(parts, STATE_TESTS)
+
+
+def _totals(parts: pd.DataFrame) -> pd.DataFrame:
+    """A signed total counts the components that could not be tested too, as R2ucare's does."""
+    by_test, table = parts.groupby("test"), _sums(parts, TESTS)
     table["z"] = (by_test["z"].sum(min_count=1) / np.sqrt(by_test.size())).astype(float)
     one_sided = table.index == "3.SR"
     table["z_p_value"] = np.where(one_sided, ndtr(-table["z"]), 2 * ndtr(-table["z"].abs()))

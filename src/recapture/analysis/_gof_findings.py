@@ -1,6 +1,7 @@
 """What the tests of fit found, in words, and which model would answer it."""
 
 import pandas as pd
+from scipy.special import chdtrc, ndtr
 
 from recapture.results._text import p_text
 
@@ -11,12 +12,8 @@ _TOO_MUCH = 3.0  # a c-hat that no adjustment should be trusted with
 def findings(table: pd.DataFrame, groups: list[str]) -> list[str]:
     """The verdict first, then each failure, then what to do with c-hat."""
     general = " * ".join([*groups, "time"])
-    total, fails = table.loc["total"], table["p_value"] < _ALPHA
-    verdict = "does not fit" if fails["total"] else "is not rejected"
-    result = [
-        f"The model phi({general}) p({general}) {verdict} (chi-square {total['chi2']:.1f} on "
-        f"{total['df']:.0f} df, {p_text(total['p_value'])})."
-    ]
+    fails = table["p_value"] < _ALPHA
+    result = [_verdict(table, f"phi({general}) p({general})")]
 
     def evidence(test: str) -> str:
         row = table.loc[test]
@@ -74,6 +71,86 @@ def findings(table: pd.DataFrame, groups: list[str]) -> list[str]:
     return result + _c_hat(table, answered)
 
 
+def state_findings(table: pd.DataFrame, groups: list[str], parts: pd.DataFrame) -> list[str]:
+    """The same for several states. `parts` are the components, with `z` and `held`."""
+    general = " * ".join([*groups, "state", "time"])
+    fails = table["p_value"] < _ALPHA
+    evidence = {test: f"(test {test}: {p_text(p)})" for test, p in table["p_value"].items()}
+    result = [_verdict(table, f"with survival, movement and capture by {general}")]
+    # A share held at 0 has not used up its degree of freedom.
+    held = parts.groupby("test")["held"].sum()
+    held["total"] = held.sum()
+    for test in held.index[fails[held.index]]:
+        if (p := chdtrc(table.loc[test, "df"] + held[test], table.loc[test, "chi2"])) >= _ALPHA:
+            fails[test] = False
+            result.append(
+                f"The failure of {'the total' if test == 'total' else test} is weak evidence. "
+                "M.ITEC and M.LTEC reject too often when they estimate that no missed animal is in "
+                "some state, as with many states or few recaptures. Allowing for that gives "
+                f"{p_text(p)}."
+            )
+    signed = parts.loc[parts["df"] > 0, "z"].dropna()
+    transients = fails["3G.SR"] and ndtr(-signed.sum() / len(signed) ** 0.5) < _ALPHA
+    if fails["WBWA"]:
+        result.append(
+            "Memory: the state in which an animal is next seen depends on the one in which it was "
+            f"seen before, and not only on the present one {evidence['WBWA']}. Let movement depend "
+            "on both: rc.Multistate(..., memory=True)."
+        )
+    if fails["3G.SR"]:
+        cause = (
+            "Transience: newly marked animals are seen again less often than those marked before "
+            f"{evidence['3G.SR']}. Some may be passing through, young, or harmed by marking."
+            if transients
+            else "Newly marked animals and those marked before differ in how often they are seen "
+            f"again {evidence['3G.SR']}, though not as transients would make them."
+        )
+        result.append(
+            f'{cause} Give the first interval after marking its own survival: phi="~ {general} '
+            f'{"+" if transients else "*"} I(Age == 0)".'
+        )
+    if fails["M.ITEC"]:
+        result.append(
+            "Trap dependence: animals that have just been caught and those that were missed differ "
+            f"in their next capture {evidence['M.ITEC']}. Let capture depend on the one before: "
+            f'p="~ {" + ".join([*groups, "state", "td"])}".'
+        )
+    if transients and fails["M.ITEC"]:
+        result.append(
+            "Transience with trap dependence is also what unequal catchability gives. Look for "
+            "groups or covariates in p first."
+        )
+    if fails["3G.SM"]:
+        result.append(
+            "Animals caught together differ by their past in whether, when or where they are seen "
+            f"again {evidence['3G.SM']}. "
+            + ("Memory can cause this too. Otherwise, capture" if fails["WBWA"] else "Capture")
+            + " or movement may depend on age, or differ between groups; if not, c-hat must allow "
+            "for it."
+        )
+    if fails["M.LTEC"]:
+        result.append(
+            f"A capture still shows two or more occasions later {evidence['M.LTEC']}. Animals may "
+            "leave for a time, or differ in catchability. Look for groups or covariates in p; "
+            "otherwise c-hat must allow for it."
+        )
+    if untested := table.index[table["df"] == 0].tolist():
+        result.append(
+            f"There are too few occasions or recaptures for {', '.join(untested)}, so the verdict "
+            "rests on the other tests."
+        )
+    return result + _c_hat(table, [test for test in ("3G.SR", "WBWA", "M.ITEC") if fails[test]])
+
+
+def _verdict(table: pd.DataFrame, model: str) -> str:
+    total = table.loc["total"]
+    verdict = "does not fit" if total["p_value"] < _ALPHA else "is not rejected"
+    return (
+        f"The model {model} {verdict} (chi-square {total['chi2']:.1f} on "
+        f"{total['df']:.0f} df, {p_text(total['p_value'])})."
+    )
+
+
 def _c_hat(table: pd.DataFrame, answered: list[str]) -> list[str]:
     chi2, df = table.loc["total", ["chi2", "df"]]
     c_hat = chi2 / df
@@ -85,8 +162,6 @@ def _c_hat(table: pd.DataFrame, answered: list[str]) -> list[str]:
         text = f"c-hat is {c_hat:.2f}. Above 3, change the model instead of adjusting for it."
     chi2, df = table.loc["total", ["chi2", "df"]] - table.loc[answered, ["chi2", "df"]].sum()
     if answered and df:
-        text += (
-            f" For a model that answers {' and '.join(answered)}, the other tests give about "
-            f"{chi2 / df:.2f}."
-        )
+        named = " and ".join(filter(None, [", ".join(answered[:-1]), answered[-1]]))
+        text += f" For a model that answers {named}, the other tests give about {chi2 / df:.2f}."
     return [text]

@@ -13,6 +13,13 @@ TESTS = {
     "2.CT": "does a capture change the chance of the next?",
     "2.CL": "or of later ones?",
 }
+STATE_TESTS = {
+    "3G.SR": "are new and old animals seen again alike?",
+    "3G.SM": "does their past matter in any other way?",
+    "WBWA": "does the state before tell the state after?",
+    "M.ITEC": "does a capture change the chance of the next?",
+    "M.LTEC": "or of later ones?",
+}
 _DECIMALS = {"chi2": 3, "p_value": 4, "z": 3, "z_p_value": 4}
 
 
@@ -24,11 +31,12 @@ class GoodnessOfFit:
         table: Indexed by test and `total`, and summed over groups: `chi2`, `df` and `p_value`.
             3.SR and 2.CT also have the signed statistic `z` and its `z_p_value`. In 3.SR, positive
             means transience, and the test is one-sided. In 2.CT, positive means trap-shyness and
-            negative trap-happiness.
+            negative trap-happiness. The tests for several states have no signed statistic.
         groups: The same for each group.
         components: One row for each test, group and occasion, with the `method` of its table.
+            With several states, 3G.SR, 3G.SM and WBWA have a row for each `state` too.
         findings: The result in words: what failed, and which model would answer it.
-        data: The histories, with one state.
+        data: The histories as they were tested: with one state, after `ignore_states`.
         notes: What to know when reading it.
     """
 
@@ -55,10 +63,12 @@ class GoodnessOfFit:
         )
 
     def __repr__(self) -> str:
-        table = _tested(self.table.reset_index()).assign(asks=[*TESTS.values(), ""])
+        asks = [(TESTS | STATE_TESTS).get(test, "") for test in self.table.index]
+        table = _tested(self.table.reset_index()).assign(asks=asks)
         return _text.summary(_text.table(table, _DECIMALS), _text.bullets(self.findings))
 
 
 def _tested(table: pd.DataFrame) -> pd.DataFrame:
     """A test without degrees of freedom shows no result."""
-    return table.assign(**{name: table[name].where(table["df"] > 0) for name in _DECIMALS})
+    shown = [name for name in _DECIMALS if name in table]
+    return table.assign(**{name: table[name].where(table["df"] > 0) for name in shown})
