@@ -57,3 +57,24 @@ def gibbs(caught: Any, draws: int, seed: int) -> Any:
             )
             result[:, chain, max(draw, 0)] = np.concatenate([phi, p])
     return result
+
+
+def fit_states(codes: Any) -> float:
+    """The multistate model with everything by state, and its Hessian. `codes` has 0 for a miss."""
+    n_states, first = codes.max(), (codes > 0).argmax(axis=1)
+    moves, start = ~np.eye(n_states, dtype=bool), np.eye(n_states + 1)[codes - 1]
+
+    def loss(beta: Any) -> float:
+        phi, p = expit(beta[: 2 * n_states]).reshape(2, -1)
+        odds, step = np.ones((n_states, n_states)), np.eye(n_states + 1)
+        odds[moves] = np.exp(beta[2 * n_states :])
+        step[:-1] = np.column_stack([phi[:, None] * odds / odds.sum(axis=1)[:, None], 1 - phi])
+        seen = np.vstack([np.append(1 - p, 1), np.eye(n_states, n_states + 1) * p[:, None]])
+        alpha = start[:, 0]
+        for t in range(1, codes.shape[1]):
+            alpha = np.where((first >= t)[:, None], start[:, t], alpha @ step * seen[codes[:, t]])
+        return -np.log(alpha.sum(axis=1)).sum()
+
+    found = minimize(loss, np.zeros(n_states * (n_states + 1)), method="BFGS")
+    approx_fprime(found.x, lambda x: approx_fprime(x, loss, 1e-4), 1e-4)
+    return -found.fun

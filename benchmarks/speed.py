@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [--reference FOLDER] [--quick]
 
-Without the folder of reference data, the example ringing file stands in for all data sets.
+Without the folder of reference data, simulated data stand in for all data sets.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import platform
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -134,6 +135,35 @@ def parametric(data: rc.Histories, group: str, n: int, repeats: int) -> tuple[st
     return f"{ours:.2f} s", f"{theirs:.0f} s", theirs / ours
 
 
+def movement(data: rc.Histories, repeats: int) -> tuple[str, str, float]:
+    def run() -> rc.Fit:
+        return rc.Multistate(data, "~ state", "~ state").fit()
+
+    run()
+    ours, fit = timed(run, repeats)
+    theirs, llf = timed(lambda: baseline.fit_states(captures(data)))
+    assert -1e-6 < fit.llf - llf < 0.01
+    return f"{ours:.2f} s", f"{theirs:.1f} s", theirs / ours
+
+
+def scaling(data: rc.Histories, quick: bool) -> list[str]:
+    """Multistate work that the baseline cannot do in reasonable time."""
+    lines, frame = [], data.to_frame()
+    for factor in (1, 100):
+        model = rc.Multistate(
+            rc.read(frame.assign(freq=frame["freq"] * factor)), "~ state", "~ state"
+        )
+        model.sample(draws=10, seed=1)
+        seconds, post = timed(partial(model.sample, draws=50 if quick else 2500, seed=1))
+        rate = post.real["ess"].min() / seconds
+        lines.append(f"Gibbs on {model.data.n_animals:,} moving animals: {rate:,.0f} ESS/s")
+    n = 3 if quick else 10
+    psi = np.full((n, n), 0.4 / n) + 0.6 * np.eye(n)
+    large = rc.scenario(rc.Multistate, 3 * n, 20, phi=0.85, p=0.5, psi=psi.tolist()).simulate(1)
+    seconds = timed(lambda: rc.Multistate(large, "~ state", "~ state").fit())[0]
+    return [*lines, f"{n} states, {large!r}: {seconds:.1f} s"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference", type=Path, help="the folder of reference data")
@@ -142,7 +172,10 @@ def main() -> None:
     warnings.simplefilter("ignore", rc.RecaptureWarning)
     warblers = dippers = large = rc.read(EXAMPLE).pool(10 if options.quick else 5)
     name, group, repeats = "wing", "fat", 1 if options.quick else 5
+    moves = {"1": [0.7, 0.3], "2": [0.2, 0.8]}
+    geese = rc.scenario(rc.Multistate, 5, 100, phi=0.7, p=0.4, psi=moves).simulate(1)
     if folder := options.reference:
+        geese = rc.read(folder / "data" / "geese.csv")
         warblers = rc.read(folder / "simulated" / "warblers-records.csv").pool(5)
         dippers, group = rc.read(folder / "data" / "dipper.csv"), "sex"
         large, name = rc.read(folder / "data" / "rmark_example.csv"), "weight"
@@ -152,11 +185,13 @@ def main() -> None:
         "fit with a covariate": covariate(large, name, repeats),
         "a set of 64 models": model_set(dippers, group, 2 if options.quick else 8, repeats),
         "parametric bootstrap": parametric(dippers, group, 10 if options.quick else 1000, repeats),
+        "multistate fit": movement(geese, repeats),
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     print(f"{'work':24}{'recapture':>16}{'baseline':>16}{'ratio':>8}")
     for work, (ours, theirs, ratio) in rows.items():
         print(f"{work:24}{ours:>16}{theirs:>16}{ratio:8.0f}")
+    print(*scaling(geese, options.quick), sep="\n")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def random_study(seed, n=25):
     ch = [h for h in ch if set(h) & set("AB")]
     freq = rng.integers(1, 4, len(ch)) * rng.choice([1, -1], len(ch), p=[0.8, 0.2])
     covariates = {"sex": rng.choice(["F", "M"], len(ch)), "mass": rng.normal(size=len(ch)).round(1)}
-    return histories(ch, freq, rng.uniform(0.5, 2, 4), **covariates), rng
+    return histories(ch, freq, rng.uniform(0.5, 2, 4).round(2), **covariates), rng
 
 
 def value_of(beta, parameter, factors, numbers):

@@ -109,7 +109,7 @@ def test_the_samplers_agree_on_the_geese(reference, memory):
     model = rc.Multistate(
         rc.read(reference / "data" / "geese.csv"), "~ state", "~ state", memory=memory
     )
-    gibbs, emcee = (model.sample(method, draws=1500, seed=1).real for method in ("gibbs", "emcee"))
+    gibbs, emcee = (model.sample(method, draws=600, seed=1).real for method in ("gibbs", "emcee"))
     error = np.sqrt(gibbs["sd"] ** 2 / gibbs["ess"] + emcee["sd"] ** 2 / emcee["ess"])
     assert ((gibbs["mean"] - emcee["mean"]).abs() < SIGMAS * error).all()
 

@@ -14,6 +14,7 @@ from recapture.design._amounts import amounts_of
 from recapture.design._design import Design
 from recapture.design._links import LOG, LOGIT, MLOGIT
 from recapture.design._plan import Plan
+from recapture.design._variables import STATES
 
 
 class Needs(NamedTuple):
@@ -28,6 +29,8 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
     """Return the design, and the cell that answers each need. `animals` weighs the needs."""
     parts = plan.parts
     keys = pd.concat([part.keys for part in parts], ignore_index=True)
+    if plan.grid.timeline.states:  # keep their columns together
+        keys = keys[list(dict.fromkeys(["parameter", *(n for n in STATES if n in keys), *keys]))]
     n_rows = len(keys)
     starts = np.cumsum([0, *(len(part.keys) for part in parts)])
     link = np.concatenate([part.link for part in parts])

@@ -60,7 +60,7 @@ class Likelihood(ABC):
 
     # How to search. Own probabilities are those of `design._coordinates`.
     starts = 4  # how many an ordinary fit needs
-    least_starts = 1  # and how many it gets however large it is
+    least_starts = (1, 1)  # those that it gets however large it is: usually, and if in doubt
     link = SIN  # for own probabilities
     margins = (1e-13, 1e-13)  # how near to 0 and 1 they are put if they belong there
     corner: ClassVar[Mapping[str, float]] = {}  # by parameter, a start where a rival maximum lies

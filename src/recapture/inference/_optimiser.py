@@ -64,7 +64,7 @@ class Optimiser:
                 )
                 doubtful |= bool(self._at_edge(best)[0])
             wanted = min(_MOST_STARTS if doubtful else usual, _WORK_FOR_STARTS // self._size)
-            wanted = max(wanted, self._likelihood.least_starts)
+            wanted = max(wanted, self._likelihood.least_starts[doubtful])
             if not starts and attempt + 1 >= (wanted if converged else max(wanted, usual)):
                 break
         if best is None:

@@ -27,7 +27,7 @@ GONE = "gone"
 class Moving(Releases):
     """The nodes of `Releases` are the steps of `kernels._multistate`."""
 
-    starts, least_starts = 12, 4
+    starts, least_starts = 12, (4, 8)
 
     def _connect(self, plan: Plan, slots: Slots) -> None:
         grid = plan.grid
