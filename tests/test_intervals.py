@@ -217,7 +217,10 @@ def test_a_search_that_stalls_on_a_flat_link_is_no_maximum(reference):
         (lambda fit: fit.derive(lambda real: real("phi", sx="M")), "Did you mean 'sex'"),
         (lambda fit: fit.predict("sex"), "no numeric covariate"),
         (lambda fit: fit.bootstrap(parametric=True, by="sex"), "Leave by out"),
-        (lambda fit: rc.CJS(fit.model.data, "~ sex", "~ time").fit().derive("phi * p"), "compute"),
+        (
+            lambda fit: rc.CJS(fit.model.data, "~ sex", "~ time").fit().derive("phi * p"),
+            "different rows",
+        ),
         (
             lambda fit: rc.CJS(fit.model.data, "~ time", "~ time").fit().derive("phi * p"),
             "different rows",

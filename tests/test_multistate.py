@@ -189,6 +189,53 @@ def test_fixed_moves_leave_the_rest_to_the_others(data):
     ]
 
 
+def test_the_free_moves_keep_their_ratio_where_staying_is_fixed(data):
+    def moves(psi="~ 0 + state:to_state", **where):
+        fixed = [rc.Fix("psi", 0.7, state="C", to_state="C", **where)]
+        model = rc.Multistate(data, psi=psi, fixed=fixed)
+        assert not model.dropped
+        return model.fit().real.query("state == 'C' and to_state != 'C'")["estimate"].tolist()
+
+    a, a_then, b, b_then = moves(occasion=2)
+    assert [a_then / b_then, a_then + b_then] == pytest.approx([a / b, 0.3])
+    assert moves("~ 1") == pytest.approx([0.15, 0.15])
+    assert sum(moves()) == pytest.approx(0.3)
+
+
+def test_a_state_that_a_subset_has_lost_is_not_in_the_model(data):
+    frame = data.to_frame()
+    frame["without"] = np.where(frame["ch"].str.contains("A"), "no", "yes")
+    subset, fresh = rc.read(frame).subset(without="yes"), rc.read(frame.query("without == 'yes'"))
+    assert rc.Multistate(subset).states == ["B", "C"]
+    pd.testing.assert_frame_equal(
+        *(rc.Multistate(x, psi="~ 1").fit().real for x in (subset, fresh))
+    )
+    assert rc.Multistate(subset, states=["A", "B", "C"]).states == ["A", "B", "C"]
+
+
+def test_a_contrast_of_moves_is_the_wald_test_of_the_coefficients(data):
+    frame = data.to_frame()
+    data = rc.read(frame.assign(sex=np.resize(["F", "M"], len(frame))))
+    for formula in ("+ I(sex == 'M')", "+ state:to_state:I(sex == 'M')"):
+        fit = rc.Multistate(data, psi=f"~ 0 + state:to_state {formula}").fit()
+        beta, test = fit.params.filter(like="sex"), rc.contrast(fit, "psi", by="sex")
+        expected = beta @ np.linalg.solve(fit.cov_params().loc[beta.index, beta.index], beta)
+        assert (test.statistic, test.df) == (pytest.approx(expected, rel=1e-5), len(beta))
+
+
+def test_digits_aliases_and_functions_of_survival_and_moves():
+    data = rc.scenario(
+        rc.Multistate, 5, 60, phi=0.8, p=0.6, psi={1: [0.7, 0.3], 3: [0.2, 0.8]}
+    ).simulate(1)
+    fit = rc.Multistate(data, "~ I(state == 3)").fit()
+    phi, psi = fit.real["estimate"][:2].to_numpy(), fit.real["estimate"][3:].to_numpy()
+    assert phi[0] != phi[1]
+    assert fit.predict({"stratum": 3})["estimate"].tolist() == [phi[1], *psi[2:]]
+    assert fit.derive("phi * psi")["estimate"].tolist() == pytest.approx(phi.repeat(2) * psi)
+    hidden = rc.Multistate(data, unobservable="U", fixed=[rc.Fix("p", 0.6)])._likelihood.design
+    assert sorted(hidden.fixed[hidden.keys["parameter"] == "p"]) == [0, 0.6]
+
+
 @pytest.mark.parametrize("options", [{}, {"memory": True}, {"psi": "~ state + Time", "p": "~ td"}])
 def test_pims_go_back_in(data, options):
     model = rc.Multistate(data, "~ state", **options)
@@ -344,6 +391,9 @@ def test_both_forms_derive_the_same_share_and_stay(passing):
         )
     assert rc.lrt(rc.CJS(passing), calvert).p_value < 1e-6
     assert rc.select([rc.CJS(passing), calvert]).average()["parameter"].tolist() == ["phi", "p"]
+    assert "tau" not in rc.select([calvert, pradel]).average()["parameter"].tolist()
+    first = one_row(rc.Transience(passing, "~ time").fit().derived, parameter="stay", occasion=1)
+    assert first["status"] == "unidentified" and np.isnan(first["estimate"])
     keen = rc.scenario(rc.Transience, 5, 300, phi=0.5, p=0.5, tau=0.1).simulate(1)
     with pytest.warns(rc.EstimationWarning, match="negative share of transients"):
         rc.Transience(keen).fit()
@@ -395,6 +445,9 @@ def test_the_command_line(data, tmp_path):
     assert fit.states()["probability"].tolist() == column(output["states"], "probability")
     assert len(as_json("select", path, "--model", "multistate")["table"]) == 9
     assert as_json("test", path, "--memory")["df"] == 18
+    returning = "~ 0 + state:to_state + I(previous_state == to_state)"
+    assert as_json("test", path, "--memory", "--psi", returning)["df"] == 1
+    assert as_json("gof", path, "--method", "fletcher")["fletcher"]["df"] > 0
     options = [
         "--prior",
         "psi=Dirichlet(9, 1, 1); state=A",
@@ -460,6 +513,8 @@ def test_the_command_line(data, tmp_path):
             "only part",
         ),
         (lambda d: rc.Multistate(rc.read(d.to_frame().assign(state="x")), "~ state"), "ambiguous"),
+        (lambda d: rc.scenario(rc.Multistate, 4, 9, phi={"A": 1}, p=1, psi=MOVES), "just these"),
+        (lambda d: rc.Multistate(d, unobservable=True), "labels of states"),
         (lambda d: rc.Transience(d), "use Multistate"),
         (lambda d: rc.Transience(simulated(1), form="x"), "Unknown form"),
         (lambda d: rc.CJS(simulated(1)).fit().states(), "Only a Multistate"),

@@ -39,6 +39,12 @@ class Alignment:
             for x in likelihoods
         ]
         real = {p.name: p for x in likelihoods for p in x.design.plan.grid.timeline.parameters}
+        if len({x.design.plan.grid.timeline.variant for x in likelihoods}) > 1:
+            # What a first step's probability means depends on the form of the model.
+            pims = [
+                {k: v for k, v in pim.items() if k not in real or real[k].kind != "first"}
+                for pim in pims
+            ]
         real = {name: one for name, one in real.items() if all(name in pim for pim in pims)}
         keys, tables, rows = [x.keys for x in likelihoods], [], []
         for name in dict.fromkeys([*real, *(n for n in pims[0] if all(n in pim for pim in pims))]):

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from recapture._arguments import listed, suggest
-from recapture._arrays import in_order_seen
+from recapture._arrays import distinct, in_order_seen
 from recapture._errors import EstimationError, EstimationWarning, ModelError, warn
 from recapture._types import Floats, Ints
 from recapture.analysis._stopover_contrast import contrast_stays
 from recapture.design._links import LOG, LOGIT, MLOGIT, predictor
-from recapture.design._predict import trimmed
+from recapture.design._predict import key_for, trimmed
 from recapture.inference._function import Rows
 from recapture.inference._mle import Maximum, maximum_of
 from recapture.results._fit import Fit
@@ -105,17 +105,23 @@ def _wald(fit: Fit, parameter: str, by: str | None, where: dict[str, Any]) -> Hy
         table.insert(len(table.columns) - 1, "p_value", chdtrc(1, gaps**2 / (root**2).sum(axis=1)))
     table["status"] = np.where(usable | (table["status"] != "ok"), table["status"], status)
     table.loc[~usable, ["se", "lower", "upper", "p_value"]] = np.nan
-    axes, spreads, _ = np.linalg.svd(root[usable], full_matrices=False)
+    gaps, root = gaps[usable], root[usable]
+    if whole := _are_whole_sets(maximum, rows):
+        gaps, root = _odds_of_moves(maximum, rows[base[usable]], rows[other[usable]])
+        root = root * fit.c_hat**0.5
+    axes, spreads, _ = np.linalg.svd(root, full_matrices=False)
     kept = spreads > 1e-6 * spreads[0]
-    statistic = float(((gaps[usable] @ axes[:, kept] / spreads[kept]) ** 2).sum())
+    statistic = float(((gaps @ axes[:, kept] / spreads[kept]) ** 2).sum())
     notes = [
         "Left out of the test, because they have no standard error: "
         f"{listed(row_labels(labels[~usable]))}."
     ] * (not usable.all())
-    if rows[0] >= len(fit.real) and kept.sum() > 1:
+    is_move = maximum.design.reference.any() and parameter == "psi"
+    if (rows[0] >= len(fit.real) or (is_move and not whole)) and kept.sum() > 1:
         notes.append(
-            f"{parameter} is derived, so its differences may count more degrees of freedom than "
-            "the model has for them. Prefer the single differences, or a likelihood-ratio test."
+            f"These values of {parameter} are not linear in the coefficients, so their differences "
+            "may count more degrees of freedom than the model has for them. Prefer the single "
+            "differences, or a likelihood-ratio test."
         )
     return HypothesisTest(
         name=f"Wald test that {parameter} does not differ by {by}, in {fit.model.name}"
@@ -128,6 +134,36 @@ def _wald(fit: Fit, parameter: str, by: str | None, where: dict[str, Any]) -> Hy
     )
 
 
+def _are_whole_sets(maximum: Maximum, rows: Ints) -> bool:
+    """Say whether the rows are all the moves from some states."""
+    design = maximum.design
+    if rows[0] >= len(design.keys) or not design.reference[rows].any():
+        return False
+    sets = design.share[rows]
+    return bool(np.isin(np.flatnonzero(np.isin(design.share, sets[sets >= 0])), rows).all())
+
+
+def _odds_of_moves(maximum: Maximum, base: Ints, other: Ints) -> tuple[Floats, Floats]:
+    """Differences in the log odds of each move against another of its set, and their root.
+
+    The moves from a state add up to 1, so they have one difference fewer than rows.
+    """
+    share = maximum.design.share
+    pair_of_sets, first = distinct([share[base], share[other]], len(base))
+    anchor = first[pair_of_sets]
+    keep = anchor != np.arange(len(base))
+
+    def gaps(values: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.log(values[:, other] / values[:, base])
+            return (ratios - ratios[:, anchor])[:, keep]
+
+    estimate, root, status = maximum.delta(gaps)
+    if not (status == "ok").any():
+        raise EstimationError("Too few moves have a standard error. Use a likelihood-ratio test.")
+    return estimate[status == "ok"], root[status == "ok"]
+
+
 def _grouping(maximum: Maximum, keys: pd.DataFrame, by: str | None) -> str:
     grid, parameter = maximum.design.plan.grid, keys["parameter"][0]
     varying = [name for name in keys if keys[name].nunique() > 1]
@@ -136,7 +172,7 @@ def _grouping(maximum: Maximum, keys: pd.DataFrame, by: str | None) -> str:
         if len(groups) != 1:
             raise ModelError(f"Give by, the variable that makes the groups. {suggest('', varying)}")
         return groups[0]
-    by = {"time": "occasion"}.get(by, f"data.{by}" if f"data.{by}" in keys else by)
+    by = key_for(by, keys)
     if by not in varying:
         raise ModelError(
             f"{parameter} does not differ by {by} in this model, so there is nothing to test. Put "

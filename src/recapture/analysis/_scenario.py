@@ -77,7 +77,7 @@ def scenario(
         one_of(name, names, f"parameter of {model.__name__}:")
     wanted = list(model._combinations(dict.fromkeys(values, "~ 1"), ["~ 1"])[0])
     if absent := [name for name in wanted if name not in values]:
-        raise ModelError(f"The scenario needs the true value of {listed(absent)}, such as 0.5.")
+        raise ModelError(f"The scenario needs the true value of {listed(absent)}.")
     animals, values = _by_group(animals), {name: _by_group(v) for name, v in values.items()}
     options: dict[str, Any] = {} if form is None else {"form": form}
     for name in [*options, *["states"] * (states is not None)]:
@@ -143,7 +143,9 @@ def scenario(
 
 
 def _by_group(value: Any) -> Any:
-    """A Series with labels is by group, and one without by occasion."""
+    """A table is by state. A Series with labels is by group, and one without by occasion."""
+    if isinstance(value, pd.DataFrame):
+        return value.to_dict("index")
     labelled = isinstance(value, pd.Series) and value.index.dtype.kind not in "iu"
     return value.to_dict() if labelled else value
 
@@ -158,7 +160,12 @@ def _groups(arguments: list[Any]) -> list[str]:
 
 
 def _is_by_state(value: Any, labels: list[str]) -> bool:
-    return bool(labels) and isinstance(value, Mapping) and set(map(str, value)) == set(labels)
+    keys = set(map(str, value)) if isinstance(value, Mapping) else set()
+    if keys & set(labels) and keys != set(labels):
+        raise ModelError(
+            f"{value!r} names a state, so it must name just these: {listed(labels, 20)}."
+        )
+    return bool(labels) and keys == set(labels)
 
 
 def _of(value: Any, key: str, labels: list[str]) -> Any:
@@ -175,7 +182,8 @@ def _states(states: Any, psi: Any) -> list[str]:
     """By default those of the rows of psi, which may be within groups."""
     while states is None and isinstance(psi, Mapping) and psi:
         first = next(iter(psi.values()))
-        if not isinstance(first, Mapping) and all(map(is_number, as_list(first))):
+        row = first.values() if isinstance(first, Mapping) else as_list(first)
+        if all(map(is_number, row)):
             states = list(psi)
         psi = first
     labels = (
@@ -205,6 +213,11 @@ def _by_state(
     ]
     if [len(row) for row in rows] != [len(labels)] * len(labels):
         raise ModelError(f"psi needs a row for each of {listed(labels)}, with a value for each.")
+    for state, row in zip(labels, rows, strict=True):
+        if all(map(is_number, row)) and abs(sum(row) - 1) > 1e-9:
+            raise ModelError(
+                f"The moves from {state} add up to {sum(row):g}, and must add up to 1."
+            )
     return [
         ({"state": state, "to_state": to}, one)
         for state, row in zip(labels, rows, strict=True)

@@ -1,6 +1,5 @@
 """The command for goodness of fit."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -59,10 +58,7 @@ def gof(
         if components and not json:
             more["components"] = Titled("By occasion", result.components.round(4))
         if methods:
-            implied = "multistate" if len(result.data.states) > 1 else None
-            model = replace(design, model=design.model or implied).one_model(
-                result.data, "~ " + " * ".join([*result._terms, "time"])
-            )
+            model = design.one_model(result.data, "~ " + " * ".join([*result._terms, "time"]))
             fit = model.fit() if set(methods) != {"predictive"} else None
             for name in methods:
                 if fit and name != "predictive":

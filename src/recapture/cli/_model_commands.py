@@ -152,6 +152,8 @@ def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> N
         ]
         for one, memory in zip(sets, orders, strict=False):
             one["memory"] = memory
+            if not memory and "previous_state" in one["psi"]:
+                del one["psi"]
         models = on_common_groups([model(found, **one) for one in sets])
         show(found, rc.lrt(*models, c_hat=c_hat) if len(models) == 2 else rc.anodev(*models), json)
 

@@ -112,9 +112,9 @@ class Design(Formulas):
             values["subtract"] = _syntax.pairs(self.subtract, "--subtract", "A=B")
         return values
 
-    def model_class(self) -> Any:
+    def model_class(self, n_states: int = 1) -> Any:
         """The one that is named, or else the first that takes all the formulas and settings."""
-        given = [*self.given(), *self.settings()]
+        given = [*self.given(), *self.settings(), *["states"] * (n_states > 1 and not self.model)]
         takes = {name: getattr(rc, public)._arguments() for name, public in _MODELS.items()}
         foreign = {
             name: [key for key in given if key not in own + more]
@@ -123,9 +123,9 @@ class Design(Formulas):
         name = one_of(
             (self.model or min(foreign, key=lambda n: len(foreign[n]))).lower(), _MODELS, "model"
         )
-        if foreign[name]:
+        if unknown := [key for key in foreign[name] if getattr(self, key)]:
             raise rc.ModelError(
-                f"The {name} model has no {foreign[name][0]}. It takes "
+                f"The {name} model has no {unknown[0]}. It takes "
                 f"--{' and --'.join(takes[name][0])}."
             )
         return getattr(rc, _MODELS[name])
@@ -143,7 +143,7 @@ class Design(Formulas):
         self, data: "rc.Histories", default: list[str]
     ) -> tuple[Any, dict[str, list[str]], dict[str, Any]]:
         """The model's class, its formulas, and its other arguments."""
-        model = self.model_class()
+        model = self.model_class(len(rc.Multistate._prepared(data).states))
         names = model._combinations(self.given(), default)[0]
         formulas = {name: model._usual(name, default) for name in names}
         bins = _syntax.pairs(self.age_bins, "--age-bins", "phi=0,1,7")

@@ -164,6 +164,6 @@ def _true_values(texts: list[str], option: str) -> Any:
     if len(texts) == 1 and "=" not in texts[0]:
         return _syntax.one_or_more_numbers(texts[0])
     if not any("=" in text for text in texts):
-        raise rc.ModelError(f"{option} has several values. Name their groups: {option} Male=0.7")
+        raise rc.ModelError(f"{option} has several values. Name their groups or states: A=0.7")
     groups = _syntax.pairs(texts, option, "Male=0.7")
     return {group: _syntax.one_or_more_numbers(text) for group, text in groups.items()}

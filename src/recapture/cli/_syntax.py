@@ -115,7 +115,11 @@ def _prior(text: str, data: "rc.Histories") -> "rc.Prior":
     name, _, inside = value.removesuffix(")").partition("(")
     arguments = [number(word) for word in words(inside)]
     if name.strip().lower() == "dirichlet":
-        return rc.Prior(parameter, rc.Dirichlet(arguments), **where)
+        named = (
+            pairs(words(inside), "--prior", '"psi=Dirichlet(A=9, B=1)"') if "=" in inside else {}
+        )
+        weights = {state: number(weight) for state, weight in named.items()} or arguments
+        return rc.Prior(parameter, rc.Dirichlet(weights), **where)
     if (make := kinds.get((name.strip().lower(), len(arguments)))) is None:
         raise rc.ModelError(f"Cannot read --prior {text!r}. Write it as in: --prior {example}")
     return rc.Prior(parameter, make(*arguments), **where)

@@ -156,7 +156,11 @@ class Expression:
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](_number(visit(node.left)), _number(visit(node.right)))
             case ast.Compare(ops=[op], comparators=[right]) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](visit(node.left), visit(right))
+                one, other = visit(node.left), visit(right)
+                is_text = np.asarray(one).dtype.kind in "OU" and isinstance(op, ast.Eq | ast.NotEq)
+                if is_text and isinstance(other, int) and str(other) in set(np.ravel(one)):
+                    other = str(other)  # a state may be labelled by a digit
+                return _OPERATORS[type(op)](one, other)
             case ast.Subscript(slice=ast.Constant(value=int() as column)) if column > 0:
                 return visit(node.value)[:, column - 1]
             case ast.Call(args=[inner], keywords=[]) if _called(node) in _AS_FACTOR:

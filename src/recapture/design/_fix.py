@@ -33,6 +33,10 @@ class Fix:
         return f"Fix({self.parameter!r}, {self.value:g}{picks})"
 
 
+class Overriding(Fix):
+    """One that a model adds itself, and that holds whatever else is fixed there."""
+
+
 def fixed_value(value: Any, what: str, is_amount: bool) -> float:
     if not is_number(value) or not 0 <= value <= (1e300 if is_amount else 1):
         kind = "a number of 0 or more" if is_amount else "a probability from 0 to 1"

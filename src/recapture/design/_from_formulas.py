@@ -11,11 +11,11 @@ from recapture._arrays import distinct
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats, Ints
 from recapture.design._amounts import link_for
-from recapture.design._fix import Fix, fixes_of
+from recapture.design._fix import Fix, Overriding, fixes_of
 from recapture.design._formula import Columns, Formula, model_name
 from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
 from recapture.design._links import CODES, FIXED, MLOGIT
-from recapture.design._moves import close_moves, namer, sets_of
+from recapture.design._moves import close_moves, namer, needed_columns, sets_of, stand_ins
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
 from recapture.design._variables import BY_COHORT, OCCASION, STATES, Scope, Variable
 
@@ -117,9 +117,12 @@ class _FormulaPart(Part):
         self.fixed = value[first]
         self.link = np.where(np.isnan(self.fixed), link, FIXED)
         self.share = np.full(len(first), -1)
+        self._against = np.full(len(first), -1)
         if moves:
             sets, state = sets_of(grid, self.row_of)
-            close_moves(self, sets, np.array(grid.timeline.references)[state], namer(self.keys))
+            preferred = np.array(grid.timeline.references)[state]
+            close_moves(self, sets, preferred, namer(self.keys))
+            self._against = stand_ins(self, sets, preferred)
         elif over_time:
             apart = [v.key for v in variables if v.kind == "data" or v.key in _APART]
             self.share = distinct((self.keys[key] for key in apart), len(first))[0]
@@ -155,9 +158,15 @@ class _FormulaPart(Part):
         self.names, slot = [], np.zeros(0, dtype=np.int64)
         if self._coded.any():
             sample = {variable.key: self._sample(variable) for variable in formula.individual}
-            self._columns = Columns(formula, self.keys[self._coded], sample)
-            if moves:  # such as state A with to_state A, which no one could have meant
-                self._columns.keep(self._columns.matrix(self.keys[self._coded]).any(axis=0))
+            described = self._coded | np.isin(np.arange(len(free)), self._against)
+            self._columns = Columns(formula, self.keys[described], sample)
+            if moves:
+                plain = self._columns.matrix(self.keys[self._coded])
+                self._columns.keep(
+                    needed_columns(
+                        plain, self._relative(self.keys[self._coded], np.flatnonzero(self._coded))
+                    )
+                )
             self.names = [f"{parameter.name}.{name}" for name in self._columns.names]
             slot = self._columns.slot
         self.matrix, self.typical = self.at(self.keys, np.arange(len(free)))
@@ -234,12 +243,21 @@ class _FormulaPart(Part):
             finite(self._scope, column, animals, self._columns.slot_label(slot))
         return result
 
+    def _relative(self, keys: pd.DataFrame, rows: Ints) -> Floats:
+        """The design of some rows, less that of any move that stands in as their reference."""
+        assert self._columns is not None
+        matrix, against = self._columns.matrix(keys), self._against[rows]
+        if (moved := against >= 0).any():
+            target = self.keys["to_state"].to_numpy()[against[moved]]
+            matrix[moved] -= self._columns.matrix(keys[moved].assign(to_state=target))
+        return matrix
+
     def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:
         free, columns = self._coded[rows], self._columns
         matrix = np.zeros((len(rows), len(self.names)))
         typical = np.zeros((len(rows), len(columns.slots) if columns else 0))
         if columns and free.any():
-            matrix[free] = columns.matrix(keys[free])
+            matrix[free] = self._relative(keys[free], rows[free])
             typical[free] = columns.covariates(keys[free], int(free.sum()))
         return matrix, typical
 
@@ -301,7 +319,8 @@ def _key_table(
     value = np.full(len(grid), np.nan)
     for fix in fixes:
         chosen = grid.pick(parameter, fix.where, repr(fix))
-        if (~np.isnan(value[chosen]) & (value[chosen] != fix.value)).any():
+        clash = (~np.isnan(value[chosen]) & (value[chosen] != fix.value)).any()
+        if clash and not isinstance(fix, Overriding):
             raise ModelError(f"{fix!r} gives a second value to a cell that is already fixed.")
         value[chosen] = fix.value
         if parameter.kind == "move":  # it changes all the moves from that state

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from recapture._errors import ModelError
-from recapture._types import Ints
+from recapture._types import Bools, Floats, Ints
+from recapture.design._algebra import independent
 from recapture.design._grid import Grid
 from recapture.design._links import FIXED, MLOGIT
 from recapture.design._plan import Part
@@ -77,3 +78,25 @@ def close_moves(part: Part, sets: Ints, preferred: Ints, name: Callable[[int], s
             )
         part.link[free], part.share[free], part.room[free] = MLOGIT, start + number, room
         part.reference[reference] = True
+
+
+def stand_ins(part: Part, sets: Ints, preferred: Ints) -> Ints:
+    """For each row, the move that is its reference because the preferred one is fixed; or -1.
+
+    A formula then gives the odds against that move as a difference, so that the free moves keep the
+    ratios that they would have had, whichever of them stands in.
+    """
+    result, is_reference = np.full(len(part.fixed), -1), part.reference[sets]
+    moved = is_reference.any(axis=1) & (is_reference.argmax(axis=1) != preferred)
+    result[sets[moved]] = sets[moved][is_reference[moved]][:, None]
+    return result
+
+
+def needed_columns(plain: Floats, relative: Floats) -> Bools:
+    """Leave out what no free move has, such as state A with to_state A, and what only a stand-in
+    has if other columns say the same. The matrices are before and after taking differences."""
+    own, keep = np.asarray(plain.any(axis=0)), np.asarray(relative.any(axis=0))
+    if (keep & ~own).any():
+        order = np.argsort(~own, kind="stable")
+        keep[order] &= own[order] | independent(relative[:, order])
+    return keep

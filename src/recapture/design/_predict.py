@@ -1,6 +1,6 @@
 """Real parameters at new values of the variables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from recapture._errors import ModelError
 from recapture._types import Bools, Floats, Ints
 from recapture.design._design import Design
 from recapture.design._plan import sample_of
+from recapture.design._variables import STATE_NAMES
 
 _POINTS = 50  # along a covariate's range
 
@@ -43,6 +44,12 @@ def asked_for(keys: pd.DataFrame, wanted: Bools, new: pd.DataFrame) -> Ints:
     if (lost := ~np.isin(np.arange(len(new)), line)).any():
         raise ModelError(f"The model has no parameter at {new.iloc[lost.argmax()].to_dict()}.")
     return rows[~keys.iloc[rows].assign(_line=line).duplicated().to_numpy()]
+
+
+def key_for(name: str, keys: Collection[str]) -> str:
+    """The column of a table of results that a variable's name stands for."""
+    spellings = (name, f"data.{name}", STATE_NAMES.get(name), {"time": "occasion"}.get(name))
+    return next((key for key in spellings if key and key in keys), spellings[-1] or name)
 
 
 def trimmed(table: pd.DataFrame, keys: Iterable[str]) -> pd.DataFrame:
@@ -144,6 +151,10 @@ def new_values(designs: Sequence[Design], newdata: Any) -> pd.DataFrame:
     new = new.rename(
         columns={n: f"data.{n}" for n in new if f"data.{n}" in known and n not in known}
     )
+    aliases = {n: STATE_NAMES[n] for n in new if n not in known and STATE_NAMES.get(n) in known}
+    new = new.rename(columns=aliases)
+    if designs[0].plan.grid.timeline.states:  # which may be labelled by digits
+        new = new.astype({name: str for name in new if name in STATE_NAMES.values()})
     new = new.rename(columns={"time": "occasion"} if "occasion" not in new else {})
     for name in new:
         if name not in [*known, *data._covariates, "ch", "freq"]:

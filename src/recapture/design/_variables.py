@@ -15,7 +15,7 @@ from recapture.data._varying import families
 _FACTORS = ("time", "age", "cohort")
 _DESIGN = (*_FACTORS, "Time", "Age", "Cohort", "occasion", "td")
 STATES = ("previous_state", "state", "to_state")
-_STATE_NAMES = {name: name for name in STATES} | {"stratum": "state", "tostratum": "to_state"}
+STATE_NAMES = {name: name for name in STATES} | {"stratum": "state", "tostratum": "to_state"}
 BY_COHORT = ("age", "cohort", "Age", "Cohort")
 # Columns of result tables. A covariate with one of these names is shown there with its prefix.
 _RESERVED = (
@@ -41,7 +41,7 @@ class Scope:
 
     def __init__(self, data: Histories, occasions: Any = None, *, states: bool = False) -> None:
         """Only a model with `states` has their variables, so others may use those names freely."""
-        self.data, self._states = data, _STATE_NAMES if states else {}
+        self.data, self._states = data, STATE_NAMES if states else {}
         self.occasions = _occasion_table(occasions, data)
         if data._effort is not None and "effort" not in self.occasions:
             self.occasions = self.occasions.assign(effort=data._effort)

@@ -13,7 +13,7 @@ from recapture._errors import ModelError, RecaptureError
 from recapture._types import Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._expression import Expression, Source
-from recapture.design._predict import trimmed
+from recapture.design._predict import key_for, trimmed
 
 
 class Rows:
@@ -35,9 +35,7 @@ class Rows:
         keys = self.keys
         rows = keys[keys["parameter"] == one_of(parameter, keys["parameter"].unique(), "parameter")]
         for name, wanted in where.items():
-            name = {"time": "occasion"}.get(
-                name, f"data.{name}" if f"data.{name}" in keys else name
-            )
+            name = key_for(name, keys)
             one_of(name, dict.fromkeys([*keys.columns[1:], *self._possible]), "variable")
             values = rows[name] if name in rows else pd.Series(np.nan, rows.index)
             picked = []
@@ -114,17 +112,27 @@ class Function:
             result = expression({key: values.T[None, some] for key, some in rows.items()})
             return np.asarray(result, dtype=float).reshape(-1, len(values)).T
 
-        keys = pd.DataFrame(index=[0])
-        if evaluate(example[None]).size > 1:
-            own = self._rows.keys.drop(columns="parameter")
-            keys, *others = (
-                trimmed(own.iloc[some], own) for some in rows.values() if len(some) > 1
-            )
-            if not all(keys.equals(other) for other in others):
+        own = self._rows.keys.drop(columns="parameter")
+        tables = {
+            parameter: trimmed(own.iloc[some], own)
+            for parameter, some in rows.items()
+            if len(some) > 1 and re.search(rf"\b{parameter}\b(?!\s*\[)", text)
+        }
+        keys = max(tables.values(), key=len, default=pd.DataFrame(index=[0]))
+        for parameter, table in tables.items():
+            if table.equals(keys):
+                continue
+            # A parameter with fewer keys, such as phi beside psi, serves each row that has them.
+            found = pd.Series([np.nan])
+            if set(table) <= set(keys) and "[" not in text:
+                found = keys.merge(table.assign(_row=rows[parameter]), "left")["_row"]
+            if found.isna().any() or len(found) != len(keys):
                 raise ModelError(
                     f"The parameters in {text!r} have different rows. Pick one of each by its "
                     "number, as in phi[2], or write a function in Python."
                 )
+            rows[parameter] = found.to_numpy(dtype=np.int64)
+        evaluate(example[None])
         return evaluate, keys.assign(parameter=name)[["parameter", *keys]]
 
     def _python(

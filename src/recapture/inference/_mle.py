@@ -125,6 +125,10 @@ class Maximum:
         at_boundary |= (at_zero := np.abs(estimate) < 1e-8)
         tests = [status != "ok", np.isnan(estimate), unsettled & at_boundary, unsettled]
         status = np.select(tests, [status, "undefined", "boundary", "confounded"], "ok")
+        if (blank := (self.real["status"] == "unidentified").to_numpy()).any():
+            needs_blank = ~np.isclose(at(np.where(blank, moved, raw))[0], at(raw)[0], rtol=1e-9)
+            status = np.where((status == "confounded") & needs_blank, "unidentified", status)
+            estimate = np.where(status == "unidentified", np.nan, estimate)
         estimate = np.where((status == "boundary") & at_zero, 0.0, estimate)
         return Delta(estimate, np.where(status[:, None] == "ok", root, np.nan), status)
 

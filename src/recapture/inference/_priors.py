@@ -156,7 +156,7 @@ class Prior:
     ) -> None:
         if not isinstance(distribution, Beta | Dirichlet | Normal):
             raise ModelError(
-                f"The prior of {parameter} must be rc.Beta, rc.Dirichlet or rc.Normal, not "
+                f"The prior of {parameter} must be rc.Beta or rc.Normal, or rc.Dirichlet, not "
                 f"{distribution!r}."
             )
         object.__setattr__(self, "parameter", parameter)

@@ -59,6 +59,7 @@ class Model(ABC):
         settings: Mapping[str, Any],
     ) -> None:
         self._recipe = occasions, names, planner, settings
+        data = self._prepared(data) if isinstance(data, Histories) else data
         scope = scope_of(data, occasions, states=self._HAS_STATES)
         self._likelihood = self._bind(planner(scope, self._timeline(data, names, **settings)))
 
@@ -84,6 +85,11 @@ class Model(ABC):
     @staticmethod
     @abstractmethod
     def _bind(plan: Plan) -> Likelihood: ...
+
+    @staticmethod
+    def _prepared(data: Histories) -> Histories:
+        """The same histories, as the model needs them coded."""
+        return data
 
     @staticmethod
     def _settings_of(data: Histories, pims: list[Any]) -> dict[str, Any]:

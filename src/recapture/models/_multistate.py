@@ -1,15 +1,19 @@
 """Movement between sites or states: the Arnason-Schwarz model."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, listed, one_of
+from recapture._arguments import as_list, is_number, listed, one_of
 from recapture._errors import DataError, ModelError
 from recapture._types import Ints
 from recapture.data._histories import Histories
-from recapture.design._fix import Fix, fixes_of
+from recapture.data._symbols import DOT
+from recapture.design._fix import Fix, Overriding, fixes_of
 from recapture.design._grid import NO_STATE, Timeline
 from recapture.design._pims import STATE_KEYS
 from recapture.design._plan import Plan
@@ -74,8 +78,10 @@ class Multistate(Model):
     ) -> None:
         if not isinstance(memory, bool):
             raise ModelError(f"memory is True or False, not {memory!r}.")
-        hidden = [str(state) for state in as_list(unobservable)]
-        unseen = [Fix("p", 0.0, **{"design.state": hidden})] if hidden else []
+        hidden = _names(unobservable, "unobservable")
+        if psi == _EACH_MOVE and isinstance(data, Histories) and "state" in data._covariates:
+            psi = psi.replace("state:", "design.state:")
+        unseen = [Overriding("p", 0.0, **{"design.state": hidden})] if hidden else []
         super().__init__(
             data, {"phi": phi, "p": p, "psi": psi}, occasions,
             {"memory": memory, "states": states, "hidden": hidden, "subtract": subtract},
@@ -90,7 +96,7 @@ class Multistate(Model):
 
     @staticmethod
     def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
-        labels = _labels(data, settings.get("states"), settings.get("hidden", []))
+        labels = _labels(data, settings.get("states"), hidden := settings.get("hidden", []))
         subtract, memory = settings.get("subtract") or {}, settings.get("memory", False)
         if not isinstance(subtract, Mapping):
             raise ModelError(
@@ -107,7 +113,19 @@ class Multistate(Model):
             states=tuple(labels),
             memory=memory,
             references=tuple(labels.index(chosen.get(label, label)) for label in labels),
-            variant=" with memory" * memory,
+            variant=" with memory" * memory + f", {listed(hidden)} unobservable" * bool(hidden),
+        )
+
+    @staticmethod
+    def _prepared(data: Histories) -> Histories:
+        """A subset may have lost a state, which would then act as an unobservable one."""
+        seen = np.bincount(data._codes[data._caught], minlength=len(data._states) + 1)[1:] > 0
+        if seen.all():
+            return data
+        codes = np.concatenate([[0], np.cumsum(seen), [DOT]]).astype(np.int8)[data._codes]
+        labels = data._labels and tuple(compress(data._labels, seen))
+        return replace(
+            data, _cells=codes, _states=tuple(compress(data._states, seen)), _labels=labels
         )
 
     @staticmethod
@@ -142,12 +160,19 @@ class Multistate(Model):
         return cohorts(n_occasions, animals, backward=False)
 
 
+def _names(value: Any, what: str) -> list[str]:
+    names = (
+        [name.strip() for name in value.split(",")] if isinstance(value, str) else as_list(value)
+    )
+    if not all(name != "" and (isinstance(name, str) or is_number(name)) for name in names):
+        raise ModelError(f'{what} takes the labels of states, such as ["A", "B"], not {value!r}.')
+    return [str(name) for name in names]
+
+
 def _labels(data: Histories, declared: Any, hidden: list[str]) -> list[str]:
     """Those of the data, in the order of their codes, and then the others."""
     own = list(data.states.values())
-    wanted = own if declared is None else [str(state) for state in as_list(declared)]
-    if isinstance(declared, str) and declared not in own:
-        wanted = list(declared)
+    wanted = own if declared is None else _names(declared, "states")
     for code, label in enumerate(own, start=1):
         if (label not in wanted or label in hidden) and (
             rows := (data._codes == code).any(axis=1)
