@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from recapture._arguments import as_list, listed, one_of
-from recapture._arrays import distinct
 from recapture._errors import DataError, EstimationWarning, warn
 from recapture._types import Ints
 from recapture.analysis._contingency import excess, homogeneity, pooled, split, tables
@@ -122,8 +121,7 @@ def _parts(data: Histories, group: Ints) -> pd.DataFrame:
 
 
 def _state_parts(data: Histories, group: Ints) -> pd.DataFrame:
-    kind, rows = distinct([group, data._history], len(group))
-    weights = np.bincount(kind, data._weights).astype(float)
+    rows, weights = data._collapsed(group)
     found = components(data._codes[rows], data._freq[rows] < 0, weights, group[rows])
     parts = pd.DataFrame(found, columns=Component._fields).rename(columns={"group": "_group"})
     parts = _sorted(parts, STATE_TESTS, ["test", "_group", "occasion", "state"])
@@ -139,8 +137,8 @@ def _sorted(parts: pd.DataFrame, tests: Iterable[str], keys: list[str]) -> pd.Da
 
 
 def _components(data: Histories, group: Ints) -> Iterator[tuple[Any, ...]]:
-    kind, rows = distinct([group, data._history], len(group))
-    weights, dots = np.bincount(kind, data._weights), data._codes[rows] == DOT
+    rows, weights = data._collapsed(group)
+    dots = data._codes[rows] == DOT
     for i, example, released, known in tables(
         data._caught[rows], data._freq[rows] < 0, weights, group[rows], dots
     ):

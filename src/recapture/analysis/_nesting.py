@@ -68,7 +68,7 @@ def _some_animals(
 ) -> Animals:
     """Some of each kind that either model tells apart."""
     data = inner.data
-    kinds = distinct([inner.cohort, outer.cohort, data._history], len(data._freq))[1]
+    kinds = data._collapsed(inner.cohort, outer.cohort)[0]
     seen = inner.animals(rng.permutation(kinds)[:_HISTORIES])
     seen = seen._replace(lost=seen.lost | outer.animals(seen.row).lost)
     kinds = distinct([inner.cohort, outer.cohort, data._freq < 0], len(data._freq))[1]

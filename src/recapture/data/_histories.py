@@ -235,6 +235,11 @@ class Histories:
         columns = [word for symbol in symbols for word in packed(self._codes == symbol)]
         return distinct([*columns, self._freq < 0], len(self._freq))[0]
 
+    def _collapsed(self, *traits: Any) -> tuple[Ints, Floats]:
+        """A row for each distinct history within the `traits`, and the animals that have it."""
+        kind, rows = distinct([*traits, self._history], len(self._freq))
+        return rows, np.bincount(kind, self._weights).astype(float)
+
     def _is_factor(self, name: str) -> bool:
         declared = self._groups is not None and name in self._groups
         return declared or self._covariates[name].dtype.kind not in "iuf"

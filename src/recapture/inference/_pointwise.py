@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from recapture._arrays import distinct
 from recapture._errors import ModelError
 from recapture._types import Floats
 from recapture.inference._likelihood import Likelihood
@@ -23,8 +22,8 @@ def criteria(likelihood: Likelihood, params: Floats) -> dict[str, float]:
     if len(flat) < _LEAST_DRAWS:
         raise ModelError(f"WAIC and LOO need at least {_LEAST_DRAWS} draws, not {len(flat)}.")
     flat = flat[:: -(-len(flat) // _MOST_DRAWS)]
-    kind, rows = distinct([likelihood.cohort, data._history], len(data._freq))
-    weights, pieces = np.bincount(kind, data._weights), []
+    rows, weights = data._collapsed(likelihood.cohort)
+    pieces = []
     for some in np.array_split(rows, 1 + len(rows) * len(flat) // _ENTRIES):
         score = likelihood.scorer(likelihood.animals(some))
         log_chance = np.array([score(one, likelihood.counts, slice(None)) for one in flat]).T

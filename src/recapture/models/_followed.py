@@ -59,8 +59,8 @@ class Followed(Likelihood):
         return Animals(rows, self.data._caught[rows], self._lost[rows])
 
     def _counted(self) -> Floats:
-        kind, rows = distinct([self._base, self._end, self.data._history], len(self._base))
-        return np.bincount(kind, self.data._weights) @ self.tally(self.animals(rows))
+        rows, sizes = self.data._collapsed(self._base, self._end)
+        return sizes @ self.tally(self.animals(rows))
 
     def _groups(self) -> Ints:
         """The groups of the model, within those that the data declare."""

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from recapture._arrays import distinct
 from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._plan import Plan
@@ -44,8 +43,8 @@ class Moving(Releases):
             self.describes = "the histories and their states, given the first capture"
 
     def _counted(self) -> Floats:
-        kind, rows = distinct([self._base, self._end, self.data._history], len(self._base))
-        self._held, self._sizes = self.animals(rows), np.bincount(kind, self.data._weights)
+        rows, self._sizes = self.data._collapsed(self._base, self._end)
+        self._held = self.animals(rows)
         self.tables, tally = self._grown(self._held)
         return self._sizes @ tally
 
