@@ -194,7 +194,7 @@ def test_a_typing_slip_does_not_turn_a_measurement_into_a_factor(data):
         ({"phi": "phi ~ time"}, "right-hand side"),
         ({"phi": "~ 0"}, "needs a variable"),
         ({"phi": ["~ 1", "~ time"]}, "use select"),
-        ({"phi": "~ (1 | time)"}, "Random effects"),
+        ({"phi": "~ 1 | time"}, "Add it in brackets"),
         ({"phi": "~ open('x')"}, "Unknown function 'open'"),
         ({"phi": "~ I(mass.__class__)"}, "Unknown variable"),
         ({"phi": "~ log(sex)"}, "numeric"),

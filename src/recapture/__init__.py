@@ -28,12 +28,21 @@ if TYPE_CHECKING:
     from recapture.analysis._predictive import predictive_check
     from recapture.analysis._scenario import Scenario, scenario
     from recapture.analysis._select import select
+    from recapture.analysis._sensitivity import sensitivity
     from recapture.analysis._simulation import simulation_study
     from recapture.analysis._stopover import stopover
     from recapture.data._histories import Histories
     from recapture.data._read import read
     from recapture.design._fix import Fix
-    from recapture.inference._priors import Beta, Dirichlet, Normal, Prior
+    from recapture.inference._priors import (
+        Beta,
+        Dirichlet,
+        HalfNormal,
+        InverseGamma,
+        Normal,
+        Prior,
+        Uniform,
+    )
     from recapture.models._cjs import CJS
     from recapture.models._multistate import Multistate
     from recapture.models._popan import POPAN
@@ -65,8 +74,10 @@ _HOMES = {
     "Fit": "results._fit",
     "Fix": "design._fix",
     "GoodnessOfFit": "results._gof",
+    "HalfNormal": "inference._priors",
     "Histories": "data._histories",
     "HypothesisTest": "results._hypothesis",
+    "InverseGamma": "inference._priors",
     "Multistate": "models._multistate",
     "Normal": "inference._priors",
     "Overdispersion": "results._overdispersion",
@@ -82,6 +93,7 @@ _HOMES = {
     "SimulationStudy": "results._simulation",
     "Stopover": "results._stopover",
     "Transience": "models._transience",
+    "Uniform": "inference._priors",
     "anodev": "analysis._nested",
     "check": "analysis._check",
     "compare": "analysis._compare",
@@ -94,6 +106,7 @@ _HOMES = {
     "read": "data._read",
     "scenario": "analysis._scenario",
     "select": "analysis._select",
+    "sensitivity": "analysis._sensitivity",
     "simulation_study": "analysis._simulation",
     "stopover": "analysis._stopover",
 }
@@ -114,8 +127,10 @@ __all__ = [
     "Fit",
     "Fix",
     "GoodnessOfFit",
+    "HalfNormal",
     "Histories",
     "HypothesisTest",
+    "InverseGamma",
     "ModelError",
     "Multistate",
     "Normal",
@@ -133,6 +148,7 @@ __all__ = [
     "SimulationStudy",
     "Stopover",
     "Transience",
+    "Uniform",
     "anodev",
     "check",
     "compare",
@@ -145,6 +161,7 @@ __all__ = [
     "read",
     "scenario",
     "select",
+    "sensitivity",
     "simulation_study",
     "stopover",
 ]

@@ -18,12 +18,17 @@ def _digest() -> str:
 _DIGEST = _digest()
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on first use, keep the result on disk, and release the GIL while running.
 
     Numba checks its cache against the function's own file only, so an engine would keep an old
     copy of a kernel from another file. A digest of all compiled sources in the name prevents it.
     """
     function.__qualname__ += f"_{_DIGEST}"
-    decorate = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    decorate = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     return cast("_Function", decorate(function))
+
+
+def compiled_in_any_order(function: _Function) -> _Function:
+    """`compiled`, and free to add up in any order, so that long sums use vector instructions."""
+    return compiled(function, fastmath={"reassoc", "contract"})

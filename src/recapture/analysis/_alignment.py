@@ -68,6 +68,8 @@ def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
     data = first.scope.data
     if len({grid.timeline.states for grid in grids if len(grid.timeline.states) > 1}) > 1:
         raise ModelError("These models have different states, so their rows cannot be matched.")
+    if len(sizes := {grid.timeline.n_classes for grid in grids} - {1}) > 1:
+        raise ModelError("These mixtures have different classes, so their rows cannot be matched.")
     names = list(dict.fromkeys(name for grid in grids for name in grid.groups))
     if all(_same_rows(grid.scope.data, data) for grid in grids):
         groups = np.array([grid.group for grid in grids])
@@ -90,7 +92,9 @@ def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
     order = np.argsort(distinct((table[name] for name in names), len(table))[0], kind="stable")
     grid = Grid(
         first.scope,
-        first.timeline._replace(memory=any(grid.timeline.memory for grid in grids)),
+        first.timeline._replace(
+            memory=any(grid.timeline.memory for grid in grids), n_classes=max(sizes, default=1)
+        ),
         (first.group, table.iloc[order].reset_index(drop=True)),
         by_cohort=any(grid.shape[1] > 1 for grid in grids),
         by_td=any(grid.conditions[0] > 1 for grid in grids),

@@ -9,6 +9,7 @@ import pandas as pd
 from recapture._arrays import in_order_seen
 from recapture._errors import ModelError
 from recapture.analysis._disagreement import explain
+from recapture.analysis._shrinkage import independent_results, pooled_parameters, with_covariates_of
 from recapture.data._histories import Histories
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._comparison import Comparison
@@ -30,28 +31,52 @@ class _Answer(NamedTuple):
     rows: pd.DataFrame  # keys, the values and `status`
     facts: dict[str, Any]  # what else `explain` reads, for each row or for all
     notes: list[str]
+    pooled: bool = False  # do some groups share a distribution?
 
 
 def compare(
-    *results: Fit | Bootstrap | Profile | Posterior | Stopover, derive: Any = None
+    *results: Fit | Bootstrap | Profile | Posterior | Stopover,
+    derive: Any = None,
+    independent: bool = False,
+    jobs: int | None = None,
 ) -> Comparison:
     """Put the estimates of any number of results in one table, and say where they disagree.
 
     A stopover from a posterior brings along the maximum-likelihood result of its joint model.
     `derive` adds functions of the real parameters, as for `Fit.derive`.
+
+    For a model with random effects of years or other groups, `independent=True` adds the results of
+    `model.independent()`, on `jobs` cores. From a posterior that gives the three-way comparison of
+    Calvert et al. (2009): hierarchical Bayes, independent-years Bayes, and maximum likelihood.
     """
     if len(results) == 1 and isinstance(results[0], list | tuple):
         results = tuple(results[0])
     if not results:
         raise ModelError("compare needs at least one fit, bootstrap, posterior or stopover.")
-    answers = [_answer(result, derive) for result in _with_joint_fits(results)]
+    if independent:
+        results = (*results, *independent_results(results, jobs))
+    return side_by_side(_with_joint_fits(results), derive)
+
+
+def side_by_side(results: Sequence[Any], derive: Any, labels: Sequence[str] = ()) -> Comparison:
+    """`labels` replace those that the methods would have."""
+    answers = [_answer(result, derive) for result in results]
     if len({isinstance(result, Stopover) for result in results}) > 1:
         raise ModelError("Stays and probabilities are different things. Compare each by itself.")
-    methods = [answer.method for answer in answers]
     one_model = len({answer.model for answer in answers}) == 1
-    labels = unique_names(
-        a.method if one_model or methods.count(a.method) == 1 else f"{a.method} {a.model}"
+    pooled = [answer for answer in answers if answer.pooled]
+    if pooled and len(pooled) < len(answers):
+        answers = [
+            a if a.pooled else a._replace(rows=with_covariates_of(a.rows, pooled[0].rows))
+            for a in answers
+        ]
+    methods = [
+        f"hierarchical {a.method}" if a.pooled and len(pooled) < len(answers) else a.method
         for a in answers
+    ]
+    labels = labels or unique_names(
+        method if one_model or methods.count(method) == 1 else f"{method} {a.model}"
+        for method, a in zip(methods, answers, strict=True)
     )
     keys = list(dict.fromkeys(key for answer in answers for key in key_names(answer.rows)))
     data, same_data = answers[0].data, [a.data._same_as(answers[0].data) for a in answers]
@@ -162,13 +187,15 @@ def _answer(result: Any, derive: Any) -> _Answer:
         meaning = f"the MLE, with profile intervals{result.fit._adjusted}"
     else:
         method, priors = result.method, _priors(result)
+        averaged = ", averaged over models" * (result.model_probabilities is not None)
         meaning = (
-            f"posterior mean and central interval (least ESS {rows['ess'].min():,.0f}, greatest "
-            f"R-hat {rows['r_hat'].max():.3f}, seed {result.seed}). Priors: {priors['priors']}"
+            f"posterior mean and central interval{averaged} (least ESS {rows['ess'].min():,.0f}, "
+            f"greatest R-hat {rows['r_hat'].max():.3f}, seed {result.seed}). "
+            f"Priors: {priors['priors']}"
         )
         rows = rows.rename(columns={"mean": "estimate", "sd": "se"})
         facts |= {"overlap": pd.Series(result._overlap), **priors}
-        notes += [] if result.converged else [f"{method}: {result.notes[-1]}"]
-    return _Answer(
-        method, f"{type(model).__name__} {model.name}", model.data, meaning, rows, facts, notes
-    )
+        notes += [f"{method}: {note}" for note in result._doubts]
+    pooled, name = pooled_parameters(result), f"{type(model).__name__} {model.name}"
+    facts["pooled"] = rows["parameter"].isin(pooled)
+    return _Answer(method, name, model.data, meaning, rows, facts, notes, bool(pooled))

@@ -89,6 +89,11 @@ def _difference(row: Any, reference: Any) -> str:
             "The models differ. Pradel's joint model has one capture probability where the two "
             "separate fits have p and r, so its stays differ even by maximum likelihood."
         )
+    if getattr(row, "pooled", False) != getattr(reference, "pooled", False):
+        return (
+            "Shrinkage: the hierarchical model draws each group towards the mean of all, the more "
+            "so the less its own data say."
+        )
     if row.model != reference.model:
         return "The models differ."
     if row.c_hat != reference.c_hat and not apart:

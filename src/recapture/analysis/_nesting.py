@@ -3,6 +3,7 @@
 Formulas cannot tell: `flood` lies within `time`, a constant recruitment within a constant growth,
 and phi(.) p(.) within phi(time) p(time) even if its last p is fixed. So the smaller model is set to
 a random point, and the larger must give the same probabilities to histories, seen and simulated.
+The effects of groups are held at 0 for that, and the larger must have all those of the smaller.
 """
 
 from typing import Any, Literal
@@ -27,6 +28,10 @@ _EQUAL = 1e-6  # log-probabilities
 def nesting(small: Fit, large: Fit) -> Literal["inside", "edge", "apart"]:
     """At an `edge`, the larger model needs a probability of 0 or 1."""
     inner, outer = _on_the_same_rows(small, large)
+    few, many = _groupings(inner), _groupings(outer)
+    if not all(any(a[:2] == b[:2] and a[2] <= b[2] for b in many) for a in few):
+        return "apart"
+    named = np.arange(outer.design.size) < len(outer.design.names)
     rng, coordinates = np.random.default_rng(0), Coordinates(inner.design, LOGIT)
     params = coordinates.params(interior(inner, coordinates, rng, 0.7))
     animals = _some_animals(inner, outer, params, rng)
@@ -36,7 +41,7 @@ def nesting(small: Fit, large: Fit) -> Literal["inside", "edge", "apart"]:
 
     def residuals(position: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
-            gaps = offered(coordinates.params(position))[possible] - wanted[possible]
+            gaps = offered(coordinates.params(position * named))[possible] - wanted[possible]
         return np.nan_to_num(gaps, nan=1e3, posinf=1e3, neginf=-1e3)
 
     starts = [interior(outer, coordinates, rng, spread) for spread in (0.0, 0.7)]
@@ -45,9 +50,21 @@ def nesting(small: Fit, large: Fit) -> Literal["inside", "edge", "apart"]:
         found = least_squares(residuals, start, gtol=None, ftol=1e-6, xtol=1e-12, max_nfev=100)
         if np.abs(found.fun).max() < _EQUAL:
             design = outer.design
-            edge = design.edge(design.log_reals(coordinates.params(found.x)))[0, design.free]
-            return "edge" if (edge < 10 * _EQUAL).any() else "inside"
+            edge = design.edge(design.log_reals(coordinates.params(found.x * named)))[
+                0, design.free
+            ]
+            return "edge" if (edge < 10 * _EQUAL).any() or len(few) < len(many) else "inside"
     return "apart"
+
+
+def _groupings(likelihood: Likelihood) -> list[tuple[str, set[str], set[str]]]:
+    """For each term between groups: its parameter, what tells its effects apart, and what tells
+    its variances apart."""
+    return [
+        (parameter, {v.key for v in (*term.by, *term.between)}, {v.key for v in term.by})
+        for parameter, term, *_ in likelihood.design.plan.terms
+        if term.between
+    ]
 
 
 class _Fingerprint:

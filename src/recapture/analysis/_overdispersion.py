@@ -50,6 +50,11 @@ def overdispersion(
             f"{fit.model.name} has an individual covariate, so each animal is a cohort of its own "
             "and there are no counts to be overdispersed. Use the most general model without one."
         )
+    if len(maximum_of(fit).design.effects):
+        raise ModelError(
+            f"{fit.model.name} has random effects of groups, whose degrees of freedom are not "
+            "known. Use the model in which they are fixed: model.independent()."
+        )
     study = _Study(fit, jobs)
     if method == "fletcher":
         result = study.fletcher()

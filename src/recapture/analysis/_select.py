@@ -13,6 +13,7 @@ from recapture.analysis._ranking import BAYESIAN, Candidate, ranking
 from recapture.data._histories import Histories
 from recapture.design._formula import model_name
 from recapture.inference._parallel import each, quietly, settled_seed, task
+from recapture.models._classes import options_of_each
 from recapture.models._model import Model
 from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
@@ -43,7 +44,7 @@ def select(
         c_hat: The overdispersion to allow for, which turns AICc into QAICc and widens every
             interval. By default 1, or that of the fits.
         starts: As for `fit`.
-        sample: "gibbs" or "emcee", to sample every model and add WAIC and LOO to the table.
+        sample: "gibbs", "emcee" or "nuts", to sample every model and add WAIC and LOO to the table.
         priors, seed: As for `sample`.
         jobs: How many cores to use; by default all.
         options: With a class, a formula or a list of them for each parameter, and any other
@@ -86,10 +87,11 @@ def combinations(model: type[Model], data: Any, options: dict[str, Any]) -> list
     shared = {name: value for name, value in given.items() if name in others}
 
     candidates = []
-    for formulas in model._combinations(given, ["~ 1"]):
+    sets = model._combinations(given, ["~ 1"])
+    for formulas, own in zip(sets, options_of_each(data, sets, shared), strict=True):
         candidates.append(candidate := Candidate(model_name(formulas)))
         try:
-            candidate.model = model(data, **formulas, **shared)  # type: ignore[arg-type]
+            candidate.model = model(data, **formulas, **own)  # type: ignore[arg-type]
             candidate.name = candidate.model.name
         except RecaptureError as error:
             candidate.error = error

@@ -38,7 +38,7 @@ def simulation_study(
         truth: A `scenario`; or a fit, to repeat its study with its estimates as the truth; or a
             dict of either by name, to compare designs.
         n: The number of studies of each.
-        methods: Any of "mle" (with Wald intervals), "profile", "bootstrap", "gibbs" and "emcee".
+        methods: Any of "mle" (with Wald intervals), "profile", "bootstrap", and the samplers.
         derive: Functions of the real parameters to follow too, as for `Fit.derive`.
         bootstrap: The replicates of each bootstrap.
         draws, priors: As for `sample`.

@@ -80,9 +80,9 @@ def stopover(
             result that comes with a posterior. 0 for no intervals.
         tail: The probability of staying beyond the study: "weighted" (1:2:4 on the last three),
             the "mean" of all, or the "last".
-        method: "mle": the two models by maximum likelihood, with a bootstrap. "gibbs" or "emcee":
-            the posterior of Pradel's joint model, which has one capture probability and so takes
-            no `r`. "joint": that model by maximum likelihood.
+        method: "mle": the two models by maximum likelihood, with a bootstrap. "gibbs", "emcee" or
+            "nuts": the posterior of Pradel's joint model, which has one capture probability and so
+            takes no `r`. "joint": that model by maximum likelihood.
         seed: The same seed gives the same numbers, on any number of cores.
         occasions, fixed: As for `CJS`, for all four parameters.
         criterion: "aicc", "aic" or "bic".
@@ -190,6 +190,11 @@ def _by_block(texts: list[Any], data: Histories) -> list[Any]:
 def _groups(scope: Scope, formulas: dict[str, list[str]], fixes: list[Fix], by: Any) -> list[str]:
     """Check that the stays can depend on nothing but the occasion and the group."""
     parsed = [Formula(text, name, scope) for name, texts in formulas.items() for text in texts]
+    if random := [formula for formula in parsed if formula.random]:
+        raise ModelError(
+            f"Random effects, as in {random[0].where}, cannot be used in a stopover: a stay would "
+            "then depend on more than the occasion and the group. Remove the term."
+        )
     used = [(v, f.where) for f in parsed for v in f.row_variables]
     used += [(scope.resolve(name, repr(fix)), repr(fix)) for fix in fixes for name in fix.where]
     for variable, where in used:

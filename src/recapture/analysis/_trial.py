@@ -37,6 +37,11 @@ def _models(truth: Any, formulas: Mapping[str, str]) -> tuple[Model, Floats, Mod
         return source, np.zeros(0), kind(source.data, **given, **truth._options)
     if truth.c_hat != 1:
         raise ModelError("Studies are simulated without overdispersion. Fit without c_hat.")
+    if len(source._likelihood.design.effects):
+        raise ModelError(
+            "Each study would have new random effects, so its groups have no one true value. Loop "
+            "over model.simulate, or use model.independent() as the truth."
+        )
     source, model = on_common_groups([source, source._on(source.data, given)])
     if len(source._likelihood.design.keys) != len(truth.real):
         raise ModelError(

@@ -9,7 +9,7 @@ import typer
 import recapture as rc
 from recapture.cli._file_commands import check, convert
 from recapture.cli._gof_command import gof
-from recapture.cli._model_commands import compare, fit, select, test
+from recapture.cli._model_commands import compare, fit, sample, select, test
 from recapture.cli._options import grouped
 from recapture.cli._simulate_command import simulate
 from recapture.cli._stopover_command import stopover
@@ -32,7 +32,7 @@ def _recapture(
     """Capture-recapture analysis: selection by AIC, stopover durations, and MLE beside Bayes."""
 
 
-for _command in (check, convert, gof, fit, select, test, stopover, compare, simulate):
+for _command in (check, convert, gof, fit, sample, select, test, stopover, compare, simulate):
     app.command()(grouped(_command))
 
 

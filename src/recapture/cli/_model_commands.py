@@ -24,8 +24,26 @@ from recapture.cli._options import (
 )
 
 Hidden = Annotated[
-    bool, typer.Option("--hidden", help="Add the probability of each animal's unseen states.")
+    bool, typer.Option("--hidden", help="Add the chances of each animal's unseen states or class.")
 ]
+Effects = Annotated[
+    bool, typer.Option("--effects", help="Add the random effect of each animal and group.")
+]
+Indicators = Annotated[
+    bool, typer.Option("--indicators", help="Weigh the models with and without each random term.")
+]
+
+
+def _unseen(result: Any, hidden: bool, effects: bool, how: str = "") -> dict[str, Titled]:
+    """The tables that --hidden and --effects ask for."""
+    more = {}
+    if hidden and result.model._likelihood.design.plan.grid.timeline.n_classes > 1:
+        more["classes"] = Titled(f"The classes of the animals{how}", result.classes())
+    elif hidden:
+        more["states"] = Titled(f"Where the animals were{how}", result.states())
+    if effects:
+        more["effects"] = Titled(f"Random effects, on the link scale{how}", result.effects())
+    return more
 
 
 def _asked(
@@ -62,6 +80,7 @@ def fit(
         bool, typer.Option("--histories", help="Add the fitted probability of each history.")
     ] = False,
     hidden: Hidden = False,
+    effects: Effects = False,
     seed: Seed = None,
     jobs: Jobs = None,
     json: Json = False,
@@ -84,9 +103,39 @@ def fit(
             more["contrast"] = rc.contrast(result, parameter, by or None)
         if histories:
             more["histories"] = Titled("Histories", result.histories())
-        if hidden:
-            more["states"] = Titled("Where the animals were", result.states())
-        show(found, result, json, **more)
+        show(found, result, json, **more, **_unseen(result, hidden, effects))
+
+
+def sample(
+    data: Data,
+    design: Design,
+    sampling: Sampling,
+    method: Annotated[str | None, typer.Option(help="gibbs, emcee or nuts; else the best.")] = None,
+    indicators: Indicators = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Sample again under other priors on each sigma.")
+    ] = False,
+    predict: Predict = None,
+    derive: Derive = None,
+    hidden: Hidden = False,
+    effects: Effects = False,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Draw from the posterior of one model. A parameter without a formula is constant."""
+    with running(summarises=not json):
+        found = data.read()
+        model, options = design.one_model(found), sampling.options(found)
+        if sensitivity and not model._likelihood.design.plan.terms:
+            raise rc.ModelError("--sensitivity is for a model with random effects.")
+        result = model.sample(method, **options, indicators=indicators, seed=seed, jobs=jobs)
+        more = _asked(result, found, predict, derive, "with 95% intervals")
+        if sensitivity:
+            more["sensitivity"] = rc.sensitivity(
+                result, method=method, draws=sampling.draws, jobs=jobs
+            )
+        show(found, result, json, **more, **_unseen(result, hidden, effects))
 
 
 def select(
@@ -101,7 +150,7 @@ def select(
     predict: Predict = None,
     derive: Derive = None,
     sample: Annotated[
-        str | None, typer.Option(help="gibbs or emcee, to add WAIC and LOO.", metavar="METHOD")
+        str | None, typer.Option(help="A sampler, to add WAIC and LOO.", metavar="METHOD")
     ] = None,
     priors: Priors = None,
     seed: Seed = None,
@@ -145,10 +194,14 @@ def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> N
         if sizes == {3} and c_hat != 1:
             raise rc.ModelError("c-hat cancels in an analysis of deviance. Leave --c-hat out.")
         from recapture.analysis._comparable import on_common_groups
+        from recapture.models._classes import options_of_each
 
-        sets = [
-            {k: texts[i % len(texts)] for k, texts in formulas.items()} | options
+        sets: list[dict[str, Any]] = [
+            {k: texts[i % len(texts)] for k, texts in formulas.items()}
             for i in range(max(sizes, default=2))
+        ]
+        sets = [
+            one | own for one, own in zip(sets, options_of_each(found, sets, options), strict=True)
         ]
         for one, memory in zip(sets, orders, strict=False):
             one["memory"] = memory
@@ -162,11 +215,24 @@ def compare(
     data: Data,
     design: Design,
     sampling: Sampling,
-    method: Annotated[list[str] | None, typer.Option(help="gibbs or emcee; else both.")] = None,
-    bootstrap: Replicates = 1000,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="gibbs, emcee or nuts; else the first two, or for random effects the best."
+        ),
+    ] = None,
+    bootstrap: Annotated[
+        int | None,
+        typer.Option(help="Replicates; else 1,000, or none for random effects of groups."),
+    ] = None,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Add the model whose years are independent.")
+    ] = False,
+    indicators: Indicators = False,
     profile: Profile = False,
     derive: Derive = None,
     hidden: Hidden = False,
+    effects: Effects = False,
     c_hat: CHat = 1.0,
     seed: Seed = None,
     jobs: Jobs = None,
@@ -178,20 +244,30 @@ def compare(
 
         found, seed = data.read(), settled_seed(seed)
         model, options = design.one_model(found), sampling.options(found)
+        plan = model._likelihood.design.plan
+        if independent:
+            model.independent()  # refuse now, if there is none
         results = [model.fit(c_hat=c_hat)]
+        usual = [None] if plan.terms or plan.animals_differ else ["gibbs", "emcee"]
         posteriors = [
-            model.sample(name, **options, seed=seed, jobs=jobs)
-            for name in _syntax.all_words(method) or ["gibbs", "emcee"]
+            model.sample(name, **options, indicators=indicators, seed=seed, jobs=jobs)
+            for name in _syntax.all_words(method) or usual
         ]
         if profile:
             results.append(results[0].profile(jobs=jobs))
-        if bootstrap:
-            results.append(results[0].bootstrap(bootstrap, seed=seed, jobs=jobs))
-        comparison = rc.compare(*results, *posteriors, derive=_syntax.functions(derive))
-        title = f"Where the animals were, by {posteriors[0].method}"
-        show(
-            found,
-            comparison,
-            json,
-            states=Titled(title, posteriors[0].states()) if hidden else None,
+        if replicates := 1000 * (not plan.effects.spread.size) if bootstrap is None else bootstrap:
+            results.append(results[0].bootstrap(replicates, seed=seed, jobs=jobs))
+        comparison = rc.compare(
+            *results,
+            *posteriors,
+            derive=_syntax.functions(derive),
+            independent=independent,
+            jobs=jobs,
         )
+        how = f", by {posteriors[0].method}"
+        more = _unseen(posteriors[0], hidden, effects, how)
+        if indicators:
+            more["model_probabilities"] = Titled(
+                f"Posterior probabilities of the models{how}", posteriors[0].model_probabilities
+            )
+        show(found, comparison, json, **more)

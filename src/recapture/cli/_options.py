@@ -23,7 +23,7 @@ _MODELS = {
     "transience": "Transience",
 }
 _PARAMETERS = ("phi", "p", "gamma", "r", "f", "growth", "pent", "N", "psi", "tau")
-_SETTINGS = ("memory", "states", "unobservable", "subtract", "form")  # of one model each
+_SETTINGS = ("memory", "states", "unobservable", "subtract", "form", "mixtures", "pi")
 
 
 def _design(text: str, metavar: str = "FORMULA") -> Any:
@@ -89,6 +89,13 @@ class Design(Formulas):
         list[str] | None, _design("The move found by subtraction: A=B.", "FROM=TO")
     ] = None
     form: Annotated[str | None, _design("Of transience: calvert or pradel.", "NAME")] = None
+    mixtures: Annotated[
+        int | None,
+        typer.Option(
+            help="Classes, where a formula has mixture; else 2.", min=2, rich_help_panel="The model"
+        ),
+    ] = None
+    pi: Annotated[str | None, _design("The shares of those classes.")] = None
     model: Annotated[
         str | None,
         _design(f"{', '.join(_MODELS)}; by default what the options imply.", "NAME"),
@@ -181,7 +188,8 @@ Priors = Annotated[
     list[str] | None,
     typer.Option(
         "--prior", "--priors",
-        help='"phi=Beta(6, 2.5)", or a mean with 95% limits: "phi=Interval(0.7, 0.4, 0.95)".',
+        help='"phi=Beta(6, 2.5)"; a mean with 95% limits, "phi=Interval(0.7, 0.4, 0.95)"; or '
+        '"sigma_p=HalfNormal(1)".',
     ),
 ]  # fmt: skip
 

@@ -43,7 +43,7 @@ def simulate(
     method: Annotated[
         list[str] | None,
         typer.Option(
-            help="For --studies: mle, profile, bootstrap, gibbs, emcee; else mle and gibbs."
+            help="For --studies: mle, profile, bootstrap, or a sampler; else mle and gibbs."
         ),
     ] = None,
     derive: Derive = None,

@@ -18,7 +18,7 @@ def stopover(
     by: By = None,
     method: Annotated[
         list[str] | None,
-        typer.Option(help="mle, the default; gibbs, emcee or joint. Several are compared."),
+        typer.Option(help="mle, the default; gibbs, emcee, nuts or joint. Several are compared."),
     ] = None,
     bootstrap: Annotated[
         int | None, typer.Option(help="Replicates; by default 10000, and 0 for none.")

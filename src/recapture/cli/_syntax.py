@@ -111,6 +111,9 @@ def _prior(text: str, data: "rc.Histories") -> "rc.Prior":
         ("beta", 2): rc.Beta,
         ("interval", 3): rc.Beta.from_interval,
         ("normal", 2): rc.Normal,
+        ("uniform", 2): rc.Uniform,
+        ("halfnormal", 1): rc.HalfNormal,
+        ("inversegamma", 2): rc.InverseGamma,
     }
     name, _, inside = value.removesuffix(")").partition("(")
     arguments = [number(word) for word in words(inside)]

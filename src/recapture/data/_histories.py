@@ -185,6 +185,12 @@ class Histories:
         return self._cells.dense() if isinstance(self._cells, Sparse) else self._cells
 
     @property
+    def _has_marks(self) -> bool:
+        """Are the rows labelled by the animals' marks, and not by their places in a file?"""
+        index = self._covariates.index
+        return not (index.name in ("line", "row") and index.dtype.kind == "i")
+
+    @property
     def _sparse(self) -> Sparse:
         return self._cells if isinstance(self._cells, Sparse) else from_dense(self._cells)
 

@@ -1,4 +1,5 @@
-"""Real parameters that are not probabilities: recruitment, growth and numbers of animals.
+"""Real parameters that are not probabilities: recruitment, growth, numbers of animals and the
+standard deviations of random effects.
 
 An amount x has the log link, and travels through the engines as the probability v with
 
@@ -6,7 +7,8 @@ An amount x has the log link, and travels through the engines as the probability
 
 So optimiser, priors and samplers need know nothing of it, and a uniform prior on v is a weak and
 proper one on x. With L the median interval and U the animals caught, the odds of v are f L for a
-rate, growth ** L for growth, and (N - U) / U for a number.
+rate, growth ** L for growth, and (N - U) / U for a number. For a standard deviation they are the
+variance, in which a likelihood has an ordinary slope at 0.
 """
 
 from typing import NamedTuple
@@ -80,6 +82,7 @@ def amounts_of(
     data = grid.scope.data
     odds, gain, shift, base = np.zeros(n, dtype=bool), np.ones(n), np.zeros(n), np.zeros(n)
     usual = float(np.median(data.intervals))
+    odds[plan.spreads], gain[plan.spreads] = True, 2.0
     for parameter in grid.timeline.parameters:
         if not parameter.is_amount:
             continue

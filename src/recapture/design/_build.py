@@ -45,6 +45,7 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
     link = np.where(amounts.odds & (link == LOG), LOGIT, link)
     room = np.concatenate([np.broadcast_to(part.room, len(part.keys)) for part in parts])
     reference = np.concatenate([np.broadcast_to(part.reference, len(part.keys)) for part in parts])
+    summary = np.concatenate([np.broadcast_to(part.summary, len(part.keys)) for part in parts])
     constant = _constants(amounts.probabilities(fixed), share, link, room)
     constant += amounts.shift * np.isnan(fixed)
     share = np.where(link == MLOGIT, share, -1)
@@ -98,6 +99,7 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
         amounts=amounts,
         share=share,
         reference=reference,
+        summary=summary,
         median_length=median,
         own_length=own,
         row=row,
@@ -106,7 +108,7 @@ def build(plan: Plan, needs: Needs, animals: Floats) -> tuple[Design, Ints]:
         cell_set=cell_set,
         animals=np.bincount(answers, animals, len(row)).astype(float),
     )
-    return _without_redundancy(design), answers
+    return _with_effects(_without_redundancy(design)), answers
 
 
 def _diagonal(blocks: list[Floats] | list[Ints]) -> Floats:
@@ -150,9 +152,20 @@ def _set_mates(needs: Needs, share: Ints) -> Needs:
     return Needs(*(mates[name].to_numpy() for name in Needs._fields))
 
 
+def _with_effects(design: Design) -> Design:
+    loading = design.plan.effects.loading
+    if not loading.size:
+        return design
+    return replace(
+        design,
+        matrix=np.hstack([design.matrix, loading]),
+        slots=np.pad(design.slots, ((0, 0), (0, loading.shape[1]))),
+    )
+
+
 def _without_redundancy(design: Design) -> Design:
     """Drop columns that are all zero, or a combination of earlier ones."""
-    small = triangle(design.expanded(design.describing(design.free)))
+    small = triangle(design.expanded(design.describing(~design.summary)))
     kept = independent(small)
     if kept.all():
         return design

@@ -3,7 +3,8 @@
 The coefficients fall into blocks that share nothing; with formulas, one block a parameter. In an
 *own* block every distinct probability has a coefficient to itself, and its coordinate is simply
 that probability, over a whole interval, under a link that suits the engine. In a *shared* block
-the coordinates are the coefficients of orthogonal columns, under the user's link.
+the coordinates are the coefficients of orthogonal columns, under the user's link. The effects of
+groups are their own coordinates, and make the block that they act on a shared one.
 """
 
 from collections.abc import Collection
@@ -34,14 +35,14 @@ class Block:
 def blocks_of(design: Design) -> list[Block]:
     """Parameters are in one block when they share a column or an mlogit set."""
     names = design.keys["parameter"].to_numpy()
-    used = (design.matrix != 0) & design.free[:, None]
+    used = (design.matrix[:, : len(design.names)] != 0) & design.free[:, None]
     label = np.unique(names, return_inverse=True)[1]
     sets = [design.share == number for number in np.unique(design.share[design.share >= 0])]
     for joined in [*used.T, *sets]:
         label[np.isin(label, label[joined])] = label[joined].min()
     blocks = []
     for number in dict.fromkeys(label):
-        rows = (label == number) & design.free & ~design.reference
+        rows = (label == number) & design.free & ~design.reference & ~design.summary
         if (columns := np.flatnonzero(used[rows].any(axis=0))).size:
             place = _places(design, rows, columns)
             blocks.append(Block(tuple(dict.fromkeys(names[rows])), rows, columns, place))
@@ -49,7 +50,7 @@ def blocks_of(design: Design) -> list[Block]:
 
 
 def _places(design: Design, rows: Bools, columns: Ints) -> Ints | None:
-    if design.slots[rows].any():
+    if design.slots[rows].any() or design.matrix[rows][:, design.effects].any():
         return None
     # Members of an mlogit set are distinct probabilities even where they have equal values.
     apart = np.where(design.link == MLOGIT, np.arange(len(rows)), -1)
@@ -79,7 +80,7 @@ class Coordinates:
         For `sampling`, an interval is the median one, as the priors have it, and the sin link
         keeps to one branch.
         """
-        n = len(design.names)
+        n = design.size
         self.design, self._link = design, link
         lengths = design.median_length if sampling else design.own_length
         self.blocks = [
@@ -88,7 +89,7 @@ class Coordinates:
             else Block(block.parameters, block.rows, block.columns, None)
             for block in blocks_of(design)
         ]
-        self.basis, self.origin = np.zeros((n, n)), np.zeros(n)
+        self.basis, self.origin = np.eye(n), np.zeros(n)
         self.coordinate = np.full(len(design.keys), -1)
         self._row = np.zeros(n, dtype=np.int64)
         self.own = np.zeros(n, dtype=bool)

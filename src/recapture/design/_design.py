@@ -25,7 +25,7 @@ class Design:
 
     plan: Plan
     keys: pd.DataFrame  # (row,)
-    names: list[str]  # (coefficient,)
+    names: list[str]  # of the coefficients, but for the effects of groups, which come after them
     kept: Bools  # which of the plan's columns are coefficients
     folding: Floats  # (coefficient, column): the same predictors from all of the plan's columns
     matrix: Floats  # (row, coefficient): times the gain of each row
@@ -36,6 +36,7 @@ class Design:
     amounts: Amounts
     share: Ints  # (row,): its mlogit set, or -1
     reference: Bools  # (row,): is it its set's own reference, as a move is? It has no coefficients
+    summary: Bools  # (row,): see `Part`
     median_length: Floats  # (row,): the study's median interval, or 1 if not per unit of time
     own_length: Floats  # (row,): the mean of the intervals that the row applies to
     row: Ints  # (cell,)
@@ -50,6 +51,33 @@ class Design:
         return [name for name, kept in zip(names, self.kept, strict=True) if not kept]
 
     @property
+    def size(self) -> int:
+        """The number of coefficients, with the effects of groups."""
+        return int(self.matrix.shape[1])
+
+    @property
+    def effects(self) -> Ints:
+        """The places of those among the coefficients."""
+        return np.arange(len(self.names), self.size)
+
+    def column_of(self, rows: Ints) -> Ints:
+        """The coefficient of each of some standard deviations, or -1 if it is fixed."""
+        return np.array(
+            [[*np.flatnonzero(self.matrix[row]), -1][0] for row in rows], dtype=np.int64
+        )
+
+    def with_new_effects(self, params: Floats, rng: np.random.Generator) -> Floats:
+        """Sets of the named coefficients, each completed by a draw of the effects of groups."""
+        named = params[..., : len(self.names)]
+        if not len(self.effects):
+            return named
+        rows = self.plan.effects.spread
+        columns = self.column_of(rows)
+        logs = named[..., columns] if self.names else np.zeros((*named.shape[:-1], len(rows)))
+        sigma = np.where(columns < 0, self.fixed[rows], np.exp(np.where(columns < 0, 0.0, logs)))
+        return np.concatenate([named, sigma * rng.standard_normal(sigma.shape)], axis=-1)
+
+    @property
     def free(self) -> Bools:
         return self.link != FIXED
 
@@ -61,7 +89,7 @@ class Design:
     @cached_property
     def layout(self) -> Layout:
         """The compiled form, with the coefficients as coordinates."""
-        n = len(self.names)
+        n = self.size
         return self.compile(
             self.matrix, self.link, self.constant, self.length, np.eye(n), np.zeros(n)
         )
@@ -154,7 +182,7 @@ class Design:
 
     def table(self) -> pd.DataFrame:
         """The design matrix as MARK shows it, with the names of covariates as entries."""
-        matrix = self.matrix / self.amounts.gain[:, None]
+        matrix = self.matrix[:, : len(self.names)] / self.amounts.gain[:, None]
         entries: Any = matrix.astype(object) if self.slots.any() else matrix
         start = 0
         for part in self.plan.parts:

@@ -100,9 +100,10 @@ class Source:
         known[stand_in] = word
         return stand_in
 
-    def restore(self, code: str) -> str:
-        """Put the user's own words back."""
-        words = self.names | {key: repr(text) for key, text in self.strings.items()}
+    def restore(self, code: str, *, quote: bool = False) -> str:
+        """Put the user's own words back; with `quote`, so that they can be read again."""
+        names = {key: quoted(name) if quote else name for key, name in self.names.items()}
+        words = names | {key: repr(text) for key, text in self.strings.items()}
         code = code.replace(" ** ", "^")
         return re.sub(r"\b[vs]\d+_", lambda found: words.get(found[0], found[0]), code)
 
@@ -112,7 +113,7 @@ class Expression:
 
     def __init__(self, code: str, source: Source) -> None:
         self._source = source
-        self.label = source.restore(code)
+        self.label, self.text = source.restore(code), source.restore(code, quote=True)
         try:
             self._tree = ast.parse(code.strip(), mode="eval").body
         except (SyntaxError, RecursionError, MemoryError):
@@ -121,6 +122,9 @@ class Expression:
         self.names = list(dict.fromkeys(source.names[n] for n in used if n in source.names))
         self.is_name = isinstance(self._tree, ast.Name)
         self.makes_factor = _called(self._tree) in _AS_FACTOR
+        self.is_name_as_factor = self.makes_factor and bool(
+            re.fullmatch(r"\w+\(\s*v\d+_\s*\)", code.strip())
+        )
         self.has_state = any(_called(node) in _STATEFUL for node in ast.walk(self._tree))
         self._states: dict[int, dict[str, Any]] = {}
 

@@ -6,6 +6,7 @@ from typing import Any
 from recapture._arguments import as_list, is_number
 from recapture._errors import ModelError
 
+SIGMA = "sigma_"  # before a parameter's name: the standard deviation of its random effects
 _AMOUNTS = ("f", "growth", "N")
 
 
@@ -23,7 +24,8 @@ class Fix:
     where: dict[str, Any]
 
     def __init__(self, parameter: str, value: float, /, **where: Any) -> None:
-        value = fixed_value(value, f"The fixed value of {parameter}", parameter in _AMOUNTS)
+        is_amount = parameter in _AMOUNTS or str(parameter).startswith(SIGMA)
+        value = fixed_value(value, f"The fixed value of {parameter}", is_amount)
         object.__setattr__(self, "parameter", parameter)
         object.__setattr__(self, "value", value)
         object.__setattr__(self, "where", where)

@@ -8,7 +8,7 @@ column animal by animal, as in MARK.
 import ast
 import re
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import compress, product
 from typing import Any
 
@@ -19,6 +19,7 @@ from recapture._errors import ModelError
 from recapture._types import Floats, Ints
 from recapture.design._contrasts import Contrasts
 from recapture.design._expression import Expression, Source
+from recapture.design._random_terms import is_shared_within, random_terms, split_off
 from recapture.design._variables import Scope, Variable
 
 _MOST_COLUMNS = 5_000
@@ -38,6 +39,7 @@ class Formula:
     Attributes:
         variables: The meaning of each name, as it was spelled.
         individual: The variables that are individual covariates. The others make the rows.
+        random: The random terms, which `expressions`, `terms` and `variables` leave out.
     """
 
     def __init__(self, text: Any, parameter: str, scope: Scope, within: str = "") -> None:
@@ -48,7 +50,20 @@ class Formula:
                 "To rank several, use select."
             )
         self.text, self.where = text, f"the formula for {parameter}, {text!r}"
-        self.expressions, self.terms = _parse(text, self.where)
+        source = Source("~ 1" if text.replace(" ", "") in (".", "~.") else text)
+        left, _, right = source.code.rpartition("~")
+        if left.strip() or not right.strip():
+            raise ModelError(
+                f'Cannot read {self.where}. Write only a right-hand side, such as "~ time".'
+            )
+        right, sides = split_off(right, self.where)
+        multiply = partial(_multiply, source=source, where=self.where)
+        self.expressions, self.terms = multiply(right)
+        self.random = [
+            term
+            for pair in sides
+            for term in random_terms(pair, source, multiply, scope, self.where)
+        ]
         named = {name.removeprefix("design.") for e in self.expressions for name in e.names}
         if within and within not in named:
             self.expressions.insert(0, Expression((source := Source(within)).code, source))
@@ -69,12 +84,21 @@ class Formula:
             if variable.kind in ("data", "varying") and variable not in levelled:
                 if variable.is_factor:
                     scope.check_factor(variable)
-                else:
+                elif not any(is_shared_within(variable, term, scope) for term in self.random):
                     self.individual.append(variable)
 
     @property
     def row_variables(self) -> list[Variable]:
-        return [v for v in self.variables.values() if v not in self.individual]
+        """The groups that differ only in the variance between individuals share their rows."""
+        grouping = [v for term in self.random if term.between for v in (*term.between, *term.by)]
+        return [*(v for v in self.variables.values() if v not in self.individual), *grouping]
+
+    @property
+    def factors(self) -> set[str]:
+        """The keys of the variables that the fixed part takes as factors."""
+        return {
+            self.variables[n].key for e in self.expressions if self.is_factor(e) for n in e.names
+        }
 
     def is_factor(self, expression: Expression) -> bool:
         named = expression.is_name and self.variables[expression.names[0]].is_factor
@@ -206,16 +230,12 @@ class Columns:
         )
 
 
-def _parse(text: str, where: str) -> tuple[list[Expression], list[tuple[int, ...]]]:
-    """The distinct factors of a formula, and each term as their positions."""
+def _multiply(
+    right: str, source: Source, where: str
+) -> tuple[list[Expression], list[tuple[int, ...]]]:
+    """The distinct factors of a right-hand side, and each term as their positions."""
     from formulaic.errors import FormulaicError
 
-    source = Source("~ 1" if text.replace(" ", "") in (".", "~.") else text)
-    left, _, right = source.code.rpartition("~")
-    if "|" in right:
-        raise ModelError(f"Random effects, as in {where}, are not supported. Remove the term.")
-    if left.strip() or not right.strip():
-        raise ModelError(f'Cannot read {where}. Write only a right-hand side, such as "~ time".')
     if len(right) > _LONGEST or _most_terms(right) > _MOST_COLUMNS:
         raise ModelError(f"There are too many terms in {where[:200]}. Use fewer interactions.")
     try:

@@ -11,15 +11,23 @@ from recapture._arrays import distinct
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats, Ints
 from recapture.design._amounts import link_for
-from recapture.design._fix import Fix, Overriding, fixes_of
+from recapture.design._effects import refuse_unsuited, with_effects
+from recapture.design._fix import SIGMA, Fix, Overriding, fixes_of
 from recapture.design._formula import Columns, Formula, model_name
 from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
 from recapture.design._links import CODES, FIXED, MLOGIT
 from recapture.design._moves import close_moves, namer, needed_columns, sets_of, stand_ins
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
-from recapture.design._variables import BY_COHORT, OCCASION, STATES, Scope, Variable
+from recapture.design._summaries import with_summaries
+from recapture.design._variables import BY_COHORT, MIXTURE, OCCASION, STATES, Scope, Variable
 
-_APART = (*STATES, "td", "cohort", "Cohort")  # what makes separate mlogit sets, beside groups
+_APART = (
+    *STATES,
+    MIXTURE,
+    "td",
+    "cohort",
+    "Cohort",
+)  # what makes separate mlogit sets, beside groups
 _SORT_ORDER = (*_APART, "occasion", "age", "Age")
 _LARGEST_SAMPLE = 2_000_000
 
@@ -35,12 +43,14 @@ def from_formulas(
     initial_age: Any,
 ) -> Plan:
     """Give each parameter the rows and columns that its formula and its fixed cells call for."""
-    remembering = [p.name for p in timeline.parameters if p.kind == "move" and timeline.memory]
+    crossed = STATES[0] if timeline.memory else MIXTURE * (timeline.n_classes > 1)
+    moves = [p.name for p in timeline.parameters if p.kind == "move"]
     formulas = {
-        name: Formula(text, name, scope, STATES[0] * (name in remembering))
-        for name, text in texts.items()
+        name: Formula(text, name, scope, crossed * (name in moves)) for name, text in texts.items()
     }
-    fixes = fixes_of(fixed)
+    refuse_unsuited(timeline, formulas)
+    on_spreads = [fix for fix in fixes_of(fixed) if str(fix.parameter).startswith(SIGMA)]
+    fixes = [fix for fix in fixes_of(fixed) if not str(fix.parameter).startswith(SIGMA)]
     if for_all := isinstance(links, str):
         links = dict.fromkeys(formulas, links)
     for option, value in (("links", links), ("age_bins", age_bins)):
@@ -49,6 +59,7 @@ def from_formulas(
     link_of = {timeline.named(k).name: one_of(v, CODES, "link") for k, v in (links or {}).items()}
 
     used = [v for f in formulas.values() for v in f.row_variables]
+    used += [v for f in formulas.values() for term in f.random for v in term.by]
     used += [scope.resolve(name, repr(fix)) for fix in fixes for name in fix.where]
     design = {variable.name for variable in used if variable.kind == "design"}
     if not timeline.from_capture and (unknown := sorted(design & {*BY_COHORT, "td"})):
@@ -76,8 +87,9 @@ def from_formulas(
         link = link_for(parameter, link_of.get(parameter.name), for_all)
         part = _FormulaPart(grid, parameter, formulas[parameter.name], own, link)
         pims[parameter.name] = grid.spread(part.row_of + sum(len(p.keys) for p in parts))
-        parts.append(part)
-    return Plan(model_name(texts) + timeline.variant, grid, parts, pims)
+        parts.append(with_summaries(part, formulas[parameter.name], link))
+    plan = Plan(model_name(texts) + timeline.variant, grid, parts, pims)
+    return with_effects(plan, formulas, on_spreads)
 
 
 def _initial_age(scope: Scope, value: Any) -> float | str:
@@ -98,7 +110,7 @@ class _FormulaPart(Part):
     def __init__(
         self, grid: Grid, parameter: Parameter, formula: Formula, fixes: Sequence[Fix], link: int
     ) -> None:
-        self._scope, self._formula = grid.scope, formula
+        self._scope, self._formula, self._target = grid.scope, formula, grid.timeline.target
         variables = formula.row_variables
         varying = [v for v in formula.individual if v.kind == "varying"]
         _refuse_carried(grid, parameter, varying)
@@ -143,12 +155,7 @@ class _FormulaPart(Part):
         for variable in formula.individual:
             means = self._means(variable, grid.timeline)
             self.keys[variable.key] = np.where(free, means, self.keys.get(variable.key, np.nan))
-        levelled = {
-            formula.variables[n].key
-            for e in formula.expressions
-            if formula.is_factor(e)
-            for n in e.names
-        }
+        levelled = formula.factors
         self.adjustable = [
             v.key for v in formula.variables.values() if not v.is_factor and v.key not in levelled
         ]
@@ -248,8 +255,8 @@ class _FormulaPart(Part):
         assert self._columns is not None
         matrix, against = self._columns.matrix(keys), self._against[rows]
         if (moved := against >= 0).any():
-            target = self.keys["to_state"].to_numpy()[against[moved]]
-            matrix[moved] -= self._columns.matrix(keys[moved].assign(to_state=target))
+            target = {self._target: self.keys[self._target].to_numpy()[against[moved]]}
+            matrix[moved] -= self._columns.matrix(keys[moved].assign(**target))
         return matrix
 
     def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:

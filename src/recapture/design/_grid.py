@@ -11,7 +11,7 @@ import pandas as pd
 from recapture._arguments import as_list, is_number, listed, one_of
 from recapture._errors import DataError, ModelError
 from recapture._types import Bools, Floats, Ints
-from recapture.design._variables import BY_COHORT, STATES, Scope, Variable
+from recapture.design._variables import BY_COHORT, MIXTURE, STATES, Scope, Variable
 
 NO_STATE = "none"
 _MOST_POINTS = 20_000_000
@@ -24,9 +24,10 @@ class Parameter(NamedTuple):
     """How one of a model's parameters lies along the steps from occasion to occasion.
 
     One with fewer values than there are steps repeats its last. The *shares* of a group add up to
-    at most 1, and the *moves* from a state to 1. A *first* probability applies only on the step
-    after marking. The last three kinds are amounts, which `_amounts` explains; a *number* is one
-    for each group, and belongs to no occasion.
+    at most 1, and the *moves* from a state to 1; the proportions of a mixture are moves into its
+    classes. A *first* probability applies only on the step after marking. The last three kinds are
+    amounts, which `_amounts` explains; a *number* is one for each group, and belongs to no
+    occasion.
     """
 
     name: str
@@ -57,6 +58,13 @@ class Timeline(NamedTuple):
     memory: bool = False  # do moves depend on the state before?
     references: tuple[int, ...] = ()  # (state,): the move that is found by subtraction
     variant: str = ""  # what the model's name must add to its formulas
+    n_classes: int = 1  # of a finite mixture, in a model without states
+    individuals: bool = False  # can they have effects of their own?
+
+    @property
+    def target(self) -> str:
+        """The variable that tells the moves of a set apart."""
+        return MIXTURE if self.n_classes > 1 else STATES[2]
 
     @property
     def n_steps(self) -> int:
@@ -71,7 +79,7 @@ class Grid:
     """The points (group, cohort, step, condition) that can occur.
 
     A condition is a place in an array of the shape `conditions`: (td, previous state, state, state
-    moved to). The first previous state is none. An axis that nothing needs has size 1.
+    moved to or class). The first previous state is none. An axis that nothing needs has size 1.
 
     Attributes:
         groups: One row a group, with the columns of the data that define it.
@@ -96,7 +104,8 @@ class Grid:
         self._initial_age = initial_age
         n_steps = timeline.n_steps
         n_states = max(len(timeline.states), 1)
-        self.conditions = (1 + by_td, 1 + n_states * timeline.memory, n_states, n_states)
+        n_targets = n_states * timeline.n_classes
+        self.conditions = (1 + by_td, 1 + n_states * timeline.memory, n_states, n_targets)
         self.shape = (
             len(self.groups),
             n_steps if by_cohort else 1,
@@ -140,6 +149,8 @@ class Grid:
 
     def state_variables(self, parameter: Parameter) -> tuple[str, ...]:
         """Those that a parameter can depend on. For capture, `state` is the one that is reached."""
+        if self.timeline.n_classes > 1:
+            return (MIXTURE,)
         if parameter.kind == "move":
             return STATES[not self.timeline.memory :]
         return STATES[1:2] * bool(self.timeline.states)
@@ -175,6 +186,8 @@ class Grid:
                 values = np.abs(times[marked] - times[order[0]]).round(9)
             case "td":
                 values = td
+            case "mixture":
+                values = states[2] + 1
             case _:
                 start = self._initial_age
                 at_marking = (

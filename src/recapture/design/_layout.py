@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._compile import compiled
-from recapture._types import Floats, Ints
+from recapture._types import Bools, Floats, Ints
 from recapture.design._links import MLOGIT, inverse, log_one_minus
 
 
@@ -46,6 +46,7 @@ class Cells(NamedTuple):
     eta: Floats  # (cell,)
     terms: Floats  # (row, slot)
     coefficients: Floats
+    weighed: Bools  # (1,): if it is cleared after `evaluate`, a kernel need not fill the weights
 
 
 @compiled
@@ -60,6 +61,7 @@ def allocate(layout: Layout) -> Cells:
         np.empty(n),
         np.empty((len(layout.link), layout.z.shape[1])),
         np.empty(len(layout.origin)),
+        np.ones(1, np.bool_),
     )
 
 
@@ -92,7 +94,7 @@ def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
         for c in members:
             eta[c] += np.log(layout.constant[layout.row[c]] / total) - top
 
-    valid = True
+    valid = cells.weighed[0] = True
     for c in range(len(eta)):
         log_value, log_rest, up, down = inverse(layout.link[layout.row[c]], eta[c])
         if layout.power[c] != 1.0:

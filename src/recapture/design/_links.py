@@ -22,6 +22,7 @@ CODES = {
     "mlogit": MLOGIT,
 }
 WALLED = (LOG, IDENTITY)  # links whose predictor can leave the range of a probability
+LARGEST_SIGMA = 50.0  # of a random effect on the link scale: all or nothing, as good as infinite
 _HALF_SECH = math.acosh(2.0)
 _ROUNDING = 1e-12  # how far past a wall a predictor may be through rounding alone
 

@@ -22,8 +22,8 @@ _ROUNDING = 1e-9
 
 def sets_of(grid: Grid, values: Any) -> tuple[Any, Ints]:
     """One value a point as (set, state moved to), and the state that each set leaves."""
-    n_states = grid.conditions[3]
-    return values.reshape(-1, n_states), grid.points[3][::n_states] // n_states % n_states
+    n_states, size = grid.conditions[2:]
+    return values.reshape(-1, size), grid.points[3][::size] // size % n_states
 
 
 def namer(keys: pd.DataFrame) -> Callable[[int], str]:

@@ -17,7 +17,7 @@ from recapture._errors import ModelError
 from recapture._types import Ints
 from recapture.design._grid import NO_STATE, Grid, Parameter, Timeline, grouped_by
 from recapture.design._plan import Plan
-from recapture.design._variables import STATES, Scope
+from recapture.design._variables import MIXTURE, STATES, Scope
 
 STATE_KEYS = dict(zip(STATES, ("previous", "stratum", "tostratum"), strict=True))
 
@@ -56,9 +56,11 @@ def _written(grid: Grid, parameter: Parameter) -> Iterator[tuple[int, dict[str, 
     own = grid.state_variables(parameter)
     for condition, (td, *places) in enumerate(np.ndindex(grid.conditions)):
         at = dict(zip(STATES, places, strict=True))
-        if not any(at[name] for name in STATES if name not in own):
-            found: dict[str, Any] = {STATE_KEYS[name]: labels[name][at[name]] for name in own}
-            yield condition, found | ({"td": td} if grid.conditions[0] == 2 else {})
+        trap: dict[str, Any] = {"td": td} if grid.conditions[0] == 2 else {}
+        if MIXTURE in own:
+            yield condition, {MIXTURE: places[2] + 1} | trap
+        elif not any(at[name] for name in STATES if name not in own):
+            yield condition, {STATE_KEYS[name]: labels[name][at[name]] for name in own} | trap
 
 
 def _in_declared_order(grid: Grid) -> Ints | None:
@@ -79,6 +81,8 @@ def read_pims(scope: Scope, timeline: Timeline, pims: Any) -> tuple[Grid, dict[s
         isinstance(p, Mapping) and {"parameter", "rows"} <= set(p) for p in pims
     ):
         raise ModelError("pims must be a list of dicts, each with 'parameter', 'group' and 'rows'.")
+    if any(MIXTURE in pim for pim in pims):
+        raise ModelError('A mixture cannot be built from PIMs. Use a formula: p="~ mixture".')
     numbers = [whole_number(pim.get("group", 1), "The group of a PIM", 1) - 1 for pim in pims]
     n_groups, n_steps = max(numbers) + 1, timeline.n_steps
     grouping = _grouping(scope, timeline, pims, numbers)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from recapture._errors import DataError
-from recapture._types import Floats, Ints
+from recapture._types import Bools, Floats, Ints
 from recapture.design._grid import Grid, missing
+from recapture.design._random_terms import RandomTerm
 from recapture.design._variables import Scope
 
 
@@ -26,6 +27,7 @@ class Part(ABC):
     share: Ints  # (row,): its mlogit set, or -1
     room: Any = 1.0  # (row,): what fixed moves leave to a move's set
     reference: Any = False  # (row,): is it the move that is found by subtraction?
+    summary: Any = False  # (row,): is it a mean over groups, or a new group, which no animal is in?
     columns: list[str]  # the columns of the data that it reads animal by animal
     adjustable: list[str]  # the numeric keys that a prediction may set to any value
     by_time: bool  # does the occasion itself matter, beyond the variables that go with it?
@@ -43,6 +45,24 @@ class Part(ABC):
         """The covariate as a design matrix of MARK would name it."""
 
 
+class Term(NamedTuple):
+    """A random term of one parameter."""
+
+    parameter: str
+    written: RandomTerm
+    spreads: Ints  # the rows of its standard deviations
+    spread_of: Ints  # (group,): for individuals, which of those rows each group has, or -1
+
+
+class Effects(NamedTuple):
+    """The random effects of groups. They are the last coefficients of a design."""
+
+    keys: pd.DataFrame = pd.DataFrame()  # (effect,)
+    loading: Floats = np.zeros((0, 0))  # (row, effect)
+    spread: Ints = np.zeros(0, dtype=np.int64)  # (effect,): the row of its standard deviation
+    is_new: Bools = np.zeros(0, dtype=bool)  # (effect,): is it that of a group not yet seen?
+
+
 class Plan(NamedTuple):
     """A design before it has met the animals. Rows are counted through all parts in order."""
 
@@ -50,6 +70,19 @@ class Plan(NamedTuple):
     grid: Grid
     parts: list[Part]
     pims: Mapping[str, Ints]  # by parameter, (group, cohort, step, condition): a row, or -1
+    terms: tuple[Term, ...] = ()
+    effects: Effects = Effects()
+
+    @property
+    def spreads(self) -> Ints:
+        """The rows that are standard deviations."""
+        return np.array([row for term in self.terms for row in term.spreads], dtype=np.int64)
+
+    @property
+    def animals_differ(self) -> bool:
+        """Say whether they do so in ways that are not seen."""
+        by_chance = any(not term.written.between for term in self.terms)
+        return by_chance or self.grid.timeline.n_classes > 1
 
 
 def needed(scope: Scope, column: str, animals: Ints) -> Floats:

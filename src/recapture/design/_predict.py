@@ -69,14 +69,16 @@ def repeated(design: Design, new: pd.DataFrame) -> Repeated:
     start = column = 0
     for part in design.plan.parts:
         inside = (source >= start) & (source < start + len(part.keys))
+        terms = (t for t in design.plan.terms if t.parameter == part.keys["parameter"].iloc[0])
+        grouping = {variable.key for term in terms for variable in term.written.between}
         for name in new.columns.intersection(part.keys.columns):
             values, depends = new[name].to_numpy()[line], inside & keys[name].notna().to_numpy()
             touched |= depends
             if name in part.adjustable:
+                # A group keeps its own label, even if the formula has a trend in it.
+                movable = design.free[source] & (design.summary[source] | (name not in grouping))
                 keys[name] = (
-                    keys[name]
-                    .astype(float)
-                    .mask(depends & design.free[source], _numbers(new[name])[line])
+                    keys[name].astype(float).mask(depends & movable, _numbers(new[name])[line])
                 )
                 if name == "Time" or name in design.plan.grid.scope.occasions:
                     moved |= (
@@ -107,6 +109,7 @@ def repeated(design: Design, new: pd.DataFrame) -> Repeated:
         amounts=design.amounts.take(source),
         share=share,
         reference=design.reference[source],
+        summary=design.summary[source],
         median_length=design.median_length[source],
         own_length=design.own_length[source],
         row=np.arange(len(keys)),

@@ -11,11 +11,13 @@ from recapture._arguments import suggest
 from recapture._errors import DataError, ModelError
 from recapture.data._histories import Histories
 from recapture.data._varying import families
+from recapture.design._expression import quoted
 
 _FACTORS = ("time", "age", "cohort")
 _DESIGN = (*_FACTORS, "Time", "Age", "Cohort", "occasion", "td")
 STATES = ("previous_state", "state", "to_state")
 STATE_NAMES = {name: name for name in STATES} | {"stratum": "state", "tostratum": "to_state"}
+MIXTURE = "mixture"
 BY_COHORT = ("age", "cohort", "Age", "Cohort")
 # Columns of result tables. A covariate with one of these names is shown there with its prefix.
 _RESERVED = (
@@ -39,9 +41,13 @@ OCCASION = Variable("design", "occasion", "occasion", False)
 class Scope:
     """The design variables, the columns of the data, and those of the table of occasions."""
 
-    def __init__(self, data: Histories, occasions: Any = None, *, states: bool = False) -> None:
-        """Only a model with `states` has their variables, so others may use those names freely."""
-        self.data, self._states = data, STATE_NAMES if states else {}
+    def __init__(
+        self, data: Histories, occasions: Any = None, *, states: bool = False, classes: bool = False
+    ) -> None:
+        """Only a model with `states`, or the `classes` of a mixture, has their variables, so
+        others may use those names freely."""
+        self.data = data
+        self._states = STATE_NAMES if states else {MIXTURE: MIXTURE} if classes else {}
         self.occasions = _occasion_table(occasions, data)
         if data._effort is not None and "effort" not in self.occasions:
             self.occasions = self.occasions.assign(effort=data._effort)
@@ -91,6 +97,11 @@ class Scope:
         elif in_data and name not in _DESIGN:
             found["data"] = Variable("varying", name, "data." * clash + name, False)
         return found
+
+    def spelling(self, variable: Variable) -> str:
+        """How a formula names it."""
+        prefix = "data" if variable.kind == "varying" else variable.kind
+        return quoted(f"{prefix}." * (len(self._meanings(variable.name)) > 1) + variable.name)
 
     def column(self, name: str) -> Variable:
         """The variable for a column of the data."""

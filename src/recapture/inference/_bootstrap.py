@@ -105,18 +105,27 @@ def bootstrap(
     n, seed = whole_number(n, "The number of replicates", 2), settled_seed(seed)
     design, likelihood = maximum.design, maximum.likelihood
 
-    def analyse(counts: Floats, holding: Any = None) -> Sequence[Any]:
+    effects, unasked = design.effects, bool(len(design.effects)) and not parametric and by is None
+    parametric = parametric or bool(len(effects))
+    truths = design.with_new_effects(np.tile(maximum.params, (n, 1)), np.random.default_rng(seed))
+
+    def analyse(counts: Floats, holding: Any = None, which: slice = slice(0)) -> Sequence[Any]:
         params, estimable, worked = maximum.refit(counts, holding)
+        if len(effects):  # each replicate has new groups, and lends its error to those of the data
+            params[:, effects] += maximum.params[effects] - truths[which, effects]
         lost = maximum.known & ~estimable
         raw = np.where(lost, np.nan, design.log_reals(params))
         return params, likelihood.at_limits(design.snapped(raw), raw, counts), worked
 
     if parametric:
         if by is not None:
-            raise ModelError("A parametric bootstrap simulates from the model. Leave by out.")
+            raise ModelError(
+                "A parametric bootstrap simulates from the model. Leave by out."
+                + " Random effects of groups allow no other." * bool(len(effects))
+            )
         params, values, worked = Studies(likelihood).run(
-            lambda sample, _: analyse(sample.counts, sample.likelihood),
-            np.tile(maximum.params, (n, 1)), fit.c_hat, seed, jobs, "Parametric bootstrap",
+            lambda sample, which: analyse(sample.counts, sample.likelihood, which),
+            truths, fit.c_hat, seed, jobs, "Parametric bootstrap",
         )  # fmt: skip
     else:
         by = list(design.plan.grid.groups) if by is None else as_list(by)
@@ -124,6 +133,11 @@ def bootstrap(
         resamples = Resamples([maximum], by, c_hat=fit.c_hat)
         params, values, worked = resamples.run(lambda _, counts: analyse(counts[0]), n, seed, jobs)
     notes, values = failures(int((~worked).sum()), n), values[worked]
+    if unasked:
+        notes.append(
+            "The replicates are simulated, with new effects for the groups. Resampling animals "
+            "would count their sampling error twice in the variance between groups."
+        )
     if parametric and fit.c_hat < 1:
         notes.append("A c-hat below 1 cannot be simulated, so these intervals are those of 1.")
     reals, derived = np.hsplit(values, [len(fit.real)])
@@ -141,7 +155,7 @@ def bootstrap(
         fit=fit,
         real=real,
         derived=_with_percentiles(fit.derived, derived),
-        replicates=pd.DataFrame(params[worked], columns=design.names),
+        replicates=pd.DataFrame(params[worked, : len(design.names)], columns=design.names),
         parametric=bool(parametric),
         n=n,
         n_failed=int((~worked).sum()),

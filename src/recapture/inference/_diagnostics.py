@@ -40,8 +40,7 @@ class Watch:
     """The quantities whose convergence is checked: distinct probabilities, shared coefficients."""
 
     def __init__(self, coordinates: Coordinates) -> None:
-        self._coordinates, self._design = coordinates, coordinates.design
-        design = self._design
+        self._design = design = coordinates.design
         table = np.column_stack(
             [design.expanded(np.arange(len(design.keys))).toarray(), design.link, design.share]
         )
@@ -50,7 +49,7 @@ class Watch:
             table[self._moving], axis=0, return_index=True, return_inverse=True
         )
         self._rows = np.flatnonzero(self._moving)[first]
-        self._shared = np.flatnonzero(~coordinates.own)
+        self._shared = np.flatnonzero(~coordinates.own[: len(design.names)])
         self.labels = [
             *row_labels(design.keys.iloc[self._rows]),
             *(design.names[j] for j in self._shared),
@@ -60,9 +59,14 @@ class Watch:
         log_reals = self._design.log_reals(params.reshape(-1, params.shape[-1]))
         return self._design.values(log_reals).reshape(*params.shape[:2], -1)
 
-    def diagnose(self, positions: Floats) -> Diagnostics:
-        params = self._coordinates.params(positions)
-        return diagnose(np.dstack([self.reals(params)[..., self._rows], params[..., self._shared]]))
+    def diagnose(self, params: Floats) -> Diagnostics:
+        draws = np.dstack([self.reals(params)[..., self._rows], params[..., self._shared]])
+        ess, r_hat = diagnose(draws)
+        # An indicator may leave a variance out of every draw, and rightly so.
+        absent = np.flatnonzero(np.isin(self._rows, self._design.plan.spreads))
+        absent = absent[~draws[..., absent].any(axis=(0, 1))]
+        ess[absent], r_hat[absent] = draws[..., 0].size, 1.0
+        return Diagnostics(ess, r_hat)
 
     def by_row(self, values: Floats) -> Floats:
         result = np.full(len(self._moving), np.nan)

@@ -14,9 +14,11 @@ from recapture.inference._function import Function, Rows
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._pointwise import criteria
 from recapture.inference._prior_set import PriorSet
+from recapture.inference._random_effects import effects_table, posterior_doubts
 from recapture.inference._structure import Structure
 
 _PRIOR_DRAWS, _BINS = 10_000, 50
+_WORK = 3e8  # evaluations of a cell
 
 
 def summarised(draws: Floats) -> dict[str, Floats]:
@@ -34,11 +36,12 @@ class Draws:
 
     Attributes:
         params: The coefficients: (chain, draw, coefficient).
+        given: The priors that the user gave.
     """
 
     def __init__(self, likelihood: Likelihood, priors: PriorSet, params: Floats) -> None:
         self.likelihood, self.params, self._priors = likelihood, params, priors
-        self.structure = Structure(likelihood)
+        self.structure, self.given = Structure(likelihood), priors.given
 
     def some(self, n: int | None = None) -> Floats:
         """All sets of coefficients, or `n` spread evenly over the chains: (set, coefficient)."""
@@ -79,13 +82,27 @@ class Draws:
         design, source, asked = at_values(self.likelihood.design, newdata)
         return trimmed(self.at(design, source, asked), design.keys)
 
+    def _from_the_prior(self) -> Floats:
+        params = self._priors.draw(_PRIOR_DRAWS, np.random.default_rng(0))
+        return params if self._priors.labels_classes else self.likelihood.ordered(params)
+
+    def doubts(self) -> list[str]:
+        """Those about the variances of random effects."""
+        design = self.likelihood.design
+        if not design.plan.terms:
+            return []
+        sigmas, prior = (
+            design.values(design.log_reals(params))[:, design.plan.spreads]
+            for params in (self.some(), self._from_the_prior())
+        )
+        return posterior_doubts(design, self.structure, sigmas, prior)
+
     def overlap(self) -> Floats:
         """The area that the prior and posterior densities of each quantity share.
 
         It is the same on any scale, so it is measured on the one where the prior is uniform.
         """
-        positions = self._priors.draw(_PRIOR_DRAWS, np.random.default_rng(0))
-        prior = self.quantities(self._priors.coordinates.params(positions))
+        prior = self.quantities(self._from_the_prior())
         result = np.full(prior.shape[1], np.nan)
         for j, (before, after) in enumerate(
             zip(prior.T, self.quantities(self.some()).T, strict=True)
@@ -98,6 +115,21 @@ class Draws:
 
     def states(self) -> pd.DataFrame:
         return self.likelihood.whereabouts(self.some(min(len(self.some()), 1000)))
+
+    def _affordable(self, cost: float) -> Floats:
+        """Up to 1,000 sets of coefficients, for work that costs so many likelihoods each."""
+        n = int(np.clip(_WORK / (cost * self.likelihood.cost), 100, 1000))
+        return self.some(min(len(self.some()), n))
+
+    def classes(self) -> pd.DataFrame:
+        return self.likelihood.classes(self._affordable(1))
+
+    def effects(self) -> pd.DataFrame:
+        design = self.likelihood.design
+        of_groups: dict[str, Any] = dict.fromkeys(summarised(self.params[..., :1]), np.zeros(0))
+        if len(design.effects):
+            of_groups = summarised(self.params[..., design.effects])
+        return effects_table(design, of_groups, self.likelihood.own_effects(self._affordable(30)))
 
     def criteria(self) -> dict[str, float]:
         return criteria(self.likelihood, self.params)

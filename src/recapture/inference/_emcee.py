@@ -6,17 +6,14 @@ import numpy as np
 
 from recapture._types import Floats
 from recapture.inference._parallel import Advance, each
-from recapture.inference._sampler import DEGREES, Problem, Proposal
+from recapture.inference._sampler import DEGREES, Problem, Sampler
 
 _OVERHEAD = 8000  # of one iteration in Python, in evaluations of a cell
 _WORTH_A_THREAD = 200_000
 
 
-class Emcee:
+class Emcee(Sampler):
     """Differential evolution, mixed with independent draws that suit a nearly normal posterior."""
-
-    thin = 1
-    enough = 1000
 
     def __init__(self, problem: Problem, chains: int | None, seed: int, jobs: Any) -> None:
         import emcee
@@ -32,9 +29,6 @@ class Emcee:
         self._ensemble = emcee.EnsembleSampler(
             self.n_chains, k, self._log_density, moves=moves, vectorize=True
         )
-
-    def adapt(self, proposal: Proposal) -> None:
-        self._proposal = proposal
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
         kept = []

@@ -10,22 +10,24 @@ from recapture.inference._collapsed_sweep import collapsed_sweeps
 from recapture.inference._gibbs_sweep import Updates, complete_density, sweeps
 from recapture.inference._optimiser import curvature, positive_inverse
 from recapture.inference._parallel import Advance, each
-from recapture.inference._sampler import Problem, Proposal
+from recapture.inference._sampler import Problem, Sampler
 from recapture.inference._target import log_density
 
 _WORK_BETWEEN_REPORTS = 2e7
 
 
-class Gibbs:
+class Gibbs(Sampler):
     """Independent chains, each with its own random stream. They draw the hidden states if the
-    likelihood's tables can."""
+    likelihood's tables can, and no variance is sampled."""
 
     enough = 2500
 
     def __init__(self, problem: Problem, chains: int | None, seed: int, jobs: Any) -> None:
         self.n_chains = chains or 4
         self._problem, self._jobs, self._proposal = problem, jobs, problem.proposal
-        self._updates = _updates(problem) if hasattr(problem.target.tables, "impute") else None
+        target = problem.target
+        imputes = hasattr(target.tables, "impute") and not len(target.hierarchy.spreads)
+        self._updates = _updates(problem) if imputes else None
         first, *self._rngs = np.random.default_rng(seed).spawn(self.n_chains + 1)
         self._positions = list(problem.starts(self.n_chains, first))
         sweep = 3 * problem.size * (len(problem.coordinates) + 1)
@@ -34,9 +36,6 @@ class Gibbs:
         self.cost = float(sweep * self.n_chains)
         # A sweep of a small model costs less than storing and diagnosing its draw.
         self.thin = int(np.clip(1000 // sweep, 1, 9))
-
-    def adapt(self, proposal: Proposal) -> None:
-        self._proposal = proposal
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
         problem, pieces = self._problem, []
@@ -69,7 +68,7 @@ def _updates(problem: Problem) -> Updates:
 
     # The likelihood's weights are the expected successes and failures.
     expected, spare = allocate(target.layout), allocate(target.layout)
-    log_density(target, problem.counts, 0.0, mode, expected, np.zeros(0))
+    log_density(target, problem.counts, 0.0, mode, expected, np.zeros(len(mode)))
 
     def gradients(positions: Floats) -> Floats:
         result = np.zeros(positions.shape)

@@ -61,6 +61,7 @@ class Likelihood(ABC):
     # How to search. Own probabilities are those of `design._coordinates`.
     starts = 4  # how many an ordinary fit needs
     least_starts = (1, 1)  # those that it gets however large it is: usually, and if in doubt
+    least_spread = 0.0  # of a first start; above 0 where the neutral point is a saddle
     link = SIN  # for own probabilities
     margins = (1e-13, 1e-13)  # how near to 0 and 1 they are put if they belong there
     corner: ClassVar[Mapping[str, float]] = {}  # by parameter, a start where a rival maximum lies
@@ -134,6 +135,27 @@ class Likelihood(ABC):
     def whereabouts(self, params: Floats) -> pd.DataFrame:
         """See `Fit.states`, which is averaged here over some sets of coefficients."""
         raise ModelError("Only a Multistate model has states to tell.")
+
+    def own_effects(self, params: Floats) -> pd.DataFrame:
+        """The rows of `Posterior.effects` for individuals, over some sets of coefficients."""
+        return pd.DataFrame()
+
+    def classes(self, params: Floats) -> pd.DataFrame:
+        """See `Fit.classes`, which is averaged here over some sets of coefficients."""
+        raise ModelError('Only a finite mixture has classes. Write one as p="~ mixture".')
+
+    def ordered(self, params: Floats) -> Floats:
+        """Of the sets of coefficients that differ only in their labels, the one to report."""
+        return params
+
+    def group_of_counts(self) -> Ints:
+        """The group of the design that each count belongs to, if groups can have effects."""
+        raise NotImplementedError
+
+    @property
+    def cost(self) -> int:
+        """That of one evaluation, in evaluations of a cell."""
+        return len(self.design.row) + len(self.counts) // 4 + 10
 
     def admits(self, log_value: Floats) -> bool:
         """Say whether cells with these values lie strictly within `limits`."""

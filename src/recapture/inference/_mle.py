@@ -14,9 +14,15 @@ from recapture.design._predict import at_values, trimmed
 from recapture.inference._bootstrap import bootstrap
 from recapture.inference._function import Function, Rows
 from recapture.inference._history_table import history_table
+from recapture.inference._integrated import (
+    IntegratedOptimiser,
+    IntegratedWald,
+    integrated,
+)
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._optimiser import Optimiser
 from recapture.inference._profile import profile
+from recapture.inference._random_effects import effects_table, fit_doubts
 from recapture.inference._structure import Structure
 from recapture.inference._target import Target, log_density
 from recapture.inference._wald import Wald, on_boundaries
@@ -30,7 +36,9 @@ _RIVAL = 0.01  # in -2lnL: two starts that end further apart have found differen
 
 
 def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient."""
+    """The log-likelihood and its gradient, with any effects of groups integrated out."""
+    if len(likelihood.design.effects):
+        return integrated(likelihood, params)[:2]
     layout = likelihood.design.layout
     target, score = Target(layout, likelihood.tables), np.full(len(params), np.nan)
     value = log_density(target, likelihood.counts, 0.0, np.array(params), allocate(layout), score)
@@ -65,11 +73,22 @@ class Maximum:
         likelihood.check()
         self.likelihood = likelihood
         self.design: Design = likelihood.design
-        self.optimiser, self.structure = Optimiser(likelihood), Structure(likelihood)
+        self.optimiser = (IntegratedOptimiser if len(self.design.effects) else Optimiser)(
+            likelihood
+        )
+        self.structure = Structure(likelihood)
         self.params, self._converged, self._ends = self.optimiser.fit(starts)
         self.llf = value_and_score(likelihood, self.params)[0]
         self._status = self.structure.status_at(self.params)
-        self.wald = Wald(likelihood, self.structure, self.params, self.optimiser.refit)
+        self.wald: Wald
+        if isinstance(self.optimiser, IntegratedOptimiser):
+            self.wald = IntegratedWald(
+                likelihood, self.structure, self.params, self.optimiser.level
+            )
+            self._error = self.optimiser.error
+        else:
+            self.wald = Wald(likelihood, self.structure, self.params, self.optimiser.refit)
+            self._error = 0.0
         self.real = self.wald.table(self.design, self._status)
         status = self.real["status"]
         self.known: Bools = status.isin(ESTIMATED).to_numpy()
@@ -84,9 +103,12 @@ class Maximum:
         if len(keys := likelihood.derived.keys):
             delta = self.delta(lambda values: values[:, len(real) :])
             derived = delta.table(keys, likelihood.derived.scale, c_hat)
+        named, covariance = slice(len(names)), self.wald.covariance() * c_hat
+        doubts = likelihood.doubts(stacked(real, derived))
+        doubts += fit_doubts(self.design, self.structure, self.real, self._error)
         return Fit(
             model=model,
-            params=pd.Series(self.params, names, copy=True),
+            params=pd.Series(self.params[named], names, copy=True),
             real=real,
             derived=derived,
             llf=self.llf,
@@ -96,8 +118,8 @@ class Maximum:
             converged=self._converged and self.wald.is_maximum,
             c_hat=c_hat,
             optima=self._optima(),
-            _covariance=pd.DataFrame(self.wald.covariance() * c_hat, names, names),
-            _doubts=tuple(likelihood.doubts(stacked(real, derived))),
+            _covariance=pd.DataFrame(covariance[named, named], names, names),
+            _doubts=tuple(doubts),
             _source=self,
         )
 
@@ -165,6 +187,20 @@ class Maximum:
 
     def states(self) -> pd.DataFrame:
         return self.likelihood.whereabouts(self.params[None])
+
+    def classes(self) -> pd.DataFrame:
+        return self.likelihood.classes(self.params[None])
+
+    def effects(self, c_hat: float) -> pd.DataFrame:
+        columns = self.design.effects
+        estimate = self.params[columns]
+        se = np.linalg.norm(self.wald.root(np.eye(len(self.params))[columns]), axis=1) * c_hat**0.5
+        lower, upper = limits(estimate, se, "plain")
+        of_groups = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+        own = self.likelihood.own_effects(self.params[None]).drop(columns="median", errors="ignore")
+        return effects_table(
+            self.design, of_groups, own.rename(columns={"mean": "estimate", "sd": "se"})
+        )
 
     def histories(self) -> pd.DataFrame:
         return history_table(self.likelihood, self.params)

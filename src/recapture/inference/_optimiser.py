@@ -39,6 +39,7 @@ class Optimiser:
         self._target = target_of(likelihood, self._coordinates)
         self._size = len(likelihood.design.row) * len(self._coordinates) + 1
         self._pulls = pulls_for(self._target)
+        self._home: Floats | None = None  # the best start, where the usual one will not serve
 
     def fit(self, starts: int | None = None) -> Search:
         """Climb from several starts. Rival maxima go with estimates at 0 or 1, so unless their
@@ -63,13 +64,15 @@ class Optimiser:
                     bool(done),
                 )
                 doubtful |= bool(self._at_edge(best)[0])
+                if self._likelihood.least_spread:
+                    self._home = coordinates.position(best, (1e-3, 1e-3))
             wanted = min(_MOST_STARTS if doubtful else usual, _WORK_FOR_STARTS // self._size)
             wanted = max(wanted, self._likelihood.least_starts[doubtful])
             if not starts and attempt + 1 >= (wanted if converged else max(wanted, usual)):
                 break
         if best is None:
             raise EstimationError("The likelihood is 0 at every start. Check the fixed values.")
-        return Search(best, converged, np.array(values))
+        return Search(self._likelihood.ordered(best), converged, np.array(values))
 
     def _corner(self) -> Floats:
         coordinates = self._coordinates
@@ -92,7 +95,7 @@ class Optimiser:
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:
         """The estimate pulled well off any boundary, and the inverse curvature there."""
-        start = peak(self._likelihood, self._target, self._coordinates, 0.1)
+        start = peak(self._likelihood, self._target, self._coordinates, 0.1, self._home)
         return start, first_guess(self._target, self._counts, 0.1, start)
 
     def on(self, likelihood: Likelihood) -> "Optimiser":
@@ -121,7 +124,8 @@ class Optimiser:
             better = done & (value > values[again] + np.where(converged[again], _SAME, -_SAME))
             rows = again[better]
             positions[rows], values[rows], converged[rows] = other[better], value[better], True
-        return coordinates.params(positions, self._likelihood.margins), converged
+        params = coordinates.params(positions, self._likelihood.margins)
+        return self._likelihood.ordered(params), converged
 
     def _path(self, *, bare: bool) -> Floats:
         """The barrier leads all starts the same way, so some go without it where they can."""
@@ -140,12 +144,18 @@ def pulls_for(target: Target) -> Floats:
     return _PULLS_AT_WALLS if walled else _PULLS
 
 
-def peak(likelihood: Likelihood, target: Target, coordinates: Coordinates, pull: float) -> Floats:
-    """The maximum reached from the neutral start, under a barrier that is not taken away."""
-    start, counts = (
-        interior(likelihood, coordinates, np.random.default_rng(0), 0.0),
-        likelihood.counts,
-    )
+def peak(
+    likelihood: Likelihood,
+    target: Target,
+    coordinates: Coordinates,
+    pull: float,
+    start: Floats | None = None,
+) -> Floats:
+    """The maximum reached from a start, by default the neutral one, under a barrier that is not
+    taken away."""
+    counts = likelihood.counts
+    if start is None:
+        start = interior(likelihood, coordinates, np.random.default_rng(0), 0.0)
     inverse = first_guess(target, counts, pull, start)
     return maximise_each(target, counts[None], np.array([pull]), start, inverse)[0][0]
 

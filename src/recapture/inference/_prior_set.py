@@ -1,6 +1,5 @@
 """From the user's priors and the defaults to one density on a model's coordinates."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,12 @@ from recapture.design._coordinates import Block, Coordinates
 from recapture.design._design import Design
 from recapture.design._links import LOGIT, MLOGIT, predictor
 from recapture.design._standardise import standardiser
+from recapture.design._variables import MIXTURE
+from recapture.inference._hierarchy import expanded
 from recapture.inference._prior_terms import BETA, DIRICHLET, NORMAL, terms
-from recapture.inference._priors import Beta, Dirichlet, Normal, Prior
-from recapture.results._text import row_labels
+from recapture.inference._priors import Beta, Dirichlet, Normal, Prior, as_priors
+from recapture.inference._spread_priors import SpreadPriors, draw_spreads, is_on_spread
+from recapture.results._text import row_labels, shown
 
 
 class PriorSet:
@@ -24,16 +26,22 @@ class PriorSet:
     Attributes:
         coordinates: Those in which the posterior is sampled.
         terms: The compiled density.
+        hierarchy: How positions give random effects and their standard deviations.
+        given: The user's priors.
         table: The priors in words.
+        labels_classes: Whether they tell the classes of a mixture apart.
     """
 
     def __init__(self, design: Design, priors: Any, limit: str = "") -> None:
         """`limit` says where the likelihood cuts the prior off."""
         self._design = design
-        given = _given(design, priors)
+        self.given = given = as_priors(priors)
+        spreads = SpreadPriors(design, list(filter(is_on_spread, given)))
+        given = _given(design, [prior for prior in given if not is_on_spread(prior)])
+        self.labels_classes = any(map(_names_a_class, given))
         normal = [p.parameter for p in given if isinstance(p.distribution, Normal)]
         owners = design.keys["parameter"].to_numpy()[(design.matrix != 0).argmax(axis=0)]
-        owner = dict(zip(design.names, owners, strict=True))
+        owner = dict(zip(design.names, owners, strict=False))
         self.coordinates = Coordinates(
             design, LOGIT, sampling=True, shared=[owner.get(name, name) for name in normal]
         )
@@ -41,7 +49,12 @@ class PriorSet:
         self._matrix, self._offset = np.eye(k), np.zeros(k)
         self._kind, self._shape = np.full(k, BETA), np.ones((k, 3))
         self._lines: list[tuple[str, str, str]] = []
+        self._kind[design.effects], self._shape[design.effects, 0] = NORMAL, 0.0
+        for column, kind, shape in spreads.terms():
+            self._kind[column], self._shape[column] = kind, shape
         for block in self.coordinates.blocks:
+            if block.columns[0] in spreads.columns:
+                continue
             own = [p for p in given if owner.get(p.parameter, p.parameter) in block.parameters]
             given = [prior for prior in given if prior not in own]
             if block.place is None:
@@ -51,11 +64,13 @@ class PriorSet:
         if given:
             raise ModelError(f"{given[0]!r} has nothing to apply to: that parameter is fixed.")
         self.terms = terms(self._matrix, self._offset, self._kind, self._shape)
+        self.hierarchy = spreads.hierarchy()
+        self._lines += spreads.lines()
         self._lines += [("all", "cut off", f"the region where {limit}")] * bool(limit)
         self.table = pd.DataFrame(self._lines, columns=["parameter", "prior", "on"])
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
-        """Positions from the prior as it is stated, before any part of it is cut off."""
+        """Coefficients from the prior as it is stated, before any part of it is cut off."""
         (a, b, power), kind = self._shape.T, self._kind
         values = rng.normal(a, b, (n, len(kind)))
         beta, in_set = kind == BETA, kind == DIRICHLET
@@ -64,7 +79,9 @@ class PriorSet:
         weights = np.where(in_set, [b, power], 1.0)[:, None]
         members, remainders = np.log(rng.gamma(weights, size=(2, n, len(kind))).clip(1e-300))
         values[:, in_set] = members[:, in_set] - remainders[:, a[in_set].astype(int)]
-        return np.linalg.solve(self._matrix, (values - self._offset).T).T
+        draw_spreads(kind, self._shape, values, rng)
+        positions = np.linalg.solve(self._matrix, (values - self._offset).T).T
+        return self.coordinates.params(expanded(self.hierarchy, positions))
 
     def _on_probabilities(self, block: Block, priors: list[Prior]) -> None:
         design, coordinate = self._design, self.coordinates.coordinate
@@ -90,7 +107,7 @@ class PriorSet:
             source[np.isin(coordinate, coordinate[rows])] = repr(prior.distribution)
         labels = np.array(
             row_labels(
-                design.keys.drop(columns="to_state", errors="ignore")
+                design.keys.drop(columns=design.plan.grid.timeline.target, errors="ignore")
                 if design.reference.any()
                 else design.keys
             ),
@@ -100,11 +117,11 @@ class PriorSet:
             rows = block.rows & (design.keys["parameter"] == name).to_numpy()
             for text in dict.fromkeys(source[rows]):
                 chosen = rows & (source == text)
-                each = (
-                    "the moves from each state"
-                    if design.plan.grid.timeline.named(name).kind == "move"
-                    else "each probability"
+                timeline = design.plan.grid.timeline
+                moves = (
+                    "the moves from each state" if timeline.states else "the shares of the classes"
                 )
+                each = moves if timeline.named(name).kind == "move" else "each probability"
                 on = (
                     each if chosen.sum() == rows.sum() else ", ".join(dict.fromkeys(labels[chosen]))
                 )
@@ -118,8 +135,11 @@ class PriorSet:
     def _on_moves(self, prior: Prior, rows: Bools) -> None:
         design, coordinate = self._design, self.coordinates.coordinate
         assert isinstance(prior.distribution, Dirichlet)
-        weights = prior.distribution._by_state(design.plan.grid.timeline.states)
-        weight = design.keys["to_state"].map(weights).to_numpy(dtype=float)
+        timeline = design.plan.grid.timeline
+        classes = [str(k + 1) for k in range(timeline.n_classes)]
+        weights = prior.distribution._by_state(timeline.states or classes)
+        targets = design.keys[timeline.target].map(shown)
+        weight = targets.map(weights).to_numpy(dtype=float)
         if np.isnan(weight[rows]).any():
             raise ModelError(f"{prior!r}: these PIMs give moves to different states one index.")
         for reference in np.flatnonzero(rows & design.reference):
@@ -156,7 +176,7 @@ class PriorSet:
         coordinate = (design.share if parameter.kind == "move" else self.coordinates.coordinate)[
             row
         ]
-        if parameter.kind == "move" and {"to_state", "tostratum"} & set(where):
+        if parameter.kind == "move" and {"to_state", "tostratum", MIXTURE} & set(where):
             raise ModelError(
                 f"{prior!r}: a prior is for all the moves from a state. Use rc.Dirichlet."
             )
@@ -219,6 +239,7 @@ class PriorSet:
                     "and the logit link. Use rc.Normal."
                 )
             else:
+                assert isinstance(given, Beta)
                 self._kind[columns[intercept]], offset[intercept] = BETA, 0.0
                 shape[intercept] = given.a, given.b, design.median_length[block.rows][0]
                 on = "the probability at the reference levels and mean covariates"
@@ -234,15 +255,14 @@ class PriorSet:
         self._lines += lines.values()
 
 
-def _given(design: Design, priors: Any) -> list[Prior]:
-    """The user's priors, with the more specific ones last."""
-    if isinstance(priors, Mapping):
-        priors = [Prior(name, distribution) for name, distribution in priors.items()]
-    given = as_list(priors)
-    if not all(isinstance(prior, Prior) for prior in given):
-        raise ModelError(
-            'priors must be a dict such as {"phi": rc.Beta(6, 2.5)}, or a list of rc.Prior.'
-        )
+def _names_a_class(prior: Prior) -> bool:
+    weights = getattr(prior.distribution, "weights", ())
+    unequal = len(set(weights.values() if isinstance(weights, dict) else weights)) > 1
+    return unequal or MIXTURE in prior.where or f"{MIXTURE}[" in prior.parameter
+
+
+def _given(design: Design, given: list[Prior]) -> list[Prior]:
+    """Check the user's priors, and put the more specific ones last."""
     parameters = list(design.plan.pims)
     for prior in given:
         named = design.names if isinstance(prior.distribution, Normal) else []

@@ -15,6 +15,8 @@ from recapture.design._links import LOGIT, inverse, log_one_minus
 NORMAL = 0  # shape: mean, sd
 BETA = 1  # shape: a, b, power; the distribution of expit(term) ** power
 DIRICHLET = 2  # shape: the number of its set, its own weight, and that of the set's reference
+HALF_NORMAL = 3  # shape: unused, sd; the distribution of ln(1 + exp(term))
+INVERSE_GAMMA = 4  # shape: its shape and scale; the distribution of exp(2 term)
 
 
 class Terms(NamedTuple):
@@ -60,6 +62,13 @@ def log_prior(prior: Terms, position: Floats, gradient: Floats) -> float:
                 log_gone = log_one_minus(min(power * log_value, -1e-300))
                 total += (b - 1) * log_gone + log_rest
                 slope[t] += down - (b - 1) * power * up * math.exp(power * log_value - log_gone)
+        elif prior.kind[t] == HALF_NORMAL:
+            log_value, log_rest, up, down = inverse(LOGIT, x)
+            total += log_value - 0.5 * (log_rest / b) ** 2
+            slope[t] = up - log_rest * down / (b * b)
+        elif prior.kind[t] == INVERSE_GAMMA:
+            total -= 2.0 * a * x + b * math.exp(-2.0 * x)
+            slope[t] = 2.0 * (b * math.exp(-2.0 * x) - a)
         else:
             total += b * x
             set_sum[int(a)] += math.exp(x)

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from recapture._arguments import as_list, is_number, one_of
 from recapture._errors import ModelError
+from recapture.design._links import LARGEST_SIGMA
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,6 +140,60 @@ class Normal:
         return f"Normal({self.mean:g}, sd {self.sd:g})"
 
 
+@dataclass(frozen=True, repr=False)
+class Uniform:
+    """A uniform prior on the standard deviation of a random effect."""
+
+    lower: float = 0.0
+    upper: float = 8.0
+
+    def __post_init__(self) -> None:
+        numbers = is_number(self.lower) and is_number(self.upper)
+        if not (numbers and 0 <= self.lower < self.upper <= LARGEST_SIGMA):
+            raise ModelError(
+                f"Uniform needs 0 <= lower < upper <= {LARGEST_SIGMA:g}, as in Uniform(0, 8): not "
+                f"{self.lower!r} and {self.upper!r}."
+            )
+
+    def __repr__(self) -> str:
+        return f"Uniform({self.lower:g}, {self.upper:g})"
+
+
+@dataclass(frozen=True, repr=False)
+class HalfNormal:
+    """A prior on the standard deviation of a random effect: the size of a Normal(0, sd)."""
+
+    sd: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (is_number(self.sd) and 0 < self.sd < np.inf):
+            raise ModelError(f"HalfNormal needs a positive sd, not {self.sd!r}.")
+
+    def __repr__(self) -> str:
+        return f"HalfNormal({self.sd:g})"
+
+
+@dataclass(frozen=True, repr=False)
+class InverseGamma:
+    """A prior on the *variance* of a random effect: BUGS' Gamma(shape, scale) on its precision."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        if not all(is_number(x) and 0 < x < np.inf for x in (self.shape, self.scale)):
+            raise ModelError(
+                f"InverseGamma needs two positive numbers, not {self.shape!r} and {self.scale!r}."
+            )
+
+    def __repr__(self) -> str:
+        return f"InverseGamma({self.shape:g}, {self.scale:g})"
+
+
+OnSpread: TypeAlias = Uniform | HalfNormal | InverseGamma
+Distribution: TypeAlias = Beta | Dirichlet | Normal | OnSpread
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
     """A prior for some cells of a parameter, picked as `Fix` picks them.
@@ -148,16 +203,14 @@ class Prior:
     """
 
     parameter: str
-    distribution: Beta | Dirichlet | Normal
+    distribution: Distribution
     where: dict[str, Any]
 
-    def __init__(
-        self, parameter: str, distribution: Beta | Dirichlet | Normal, /, **where: Any
-    ) -> None:
-        if not isinstance(distribution, Beta | Dirichlet | Normal):
+    def __init__(self, parameter: str, distribution: Distribution, /, **where: Any) -> None:
+        if not isinstance(distribution, Distribution):
             raise ModelError(
                 f"The prior of {parameter} must be rc.Beta or rc.Normal, or rc.Dirichlet, not "
-                f"{distribution!r}."
+                f"{distribution!r}. A sigma takes rc.Uniform, rc.HalfNormal or rc.InverseGamma."
             )
         object.__setattr__(self, "parameter", parameter)
         object.__setattr__(self, "distribution", distribution)
@@ -166,3 +219,15 @@ class Prior:
     def __repr__(self) -> str:
         picks = "".join(f", {name}={value!r}" for name, value in self.where.items())
         return f"Prior({self.parameter!r}, {self.distribution!r}{picks})"
+
+
+def as_priors(priors: Any) -> list[Prior]:
+    """From a dict by parameter, a list, or None."""
+    if isinstance(priors, Mapping):
+        priors = [Prior(name, distribution) for name, distribution in priors.items()]
+    given = as_list(priors)
+    if not all(isinstance(prior, Prior) for prior in given):
+        raise ModelError(
+            'priors must be a dict such as {"phi": rc.Beta(6, 2.5)}, or a list of rc.Prior.'
+        )
+    return given

@@ -15,13 +15,16 @@ from scipy.optimize import brentq
 
 from recapture._arguments import is_number, listed
 from recapture._errors import EstimationWarning, ModelError, warn
-from recapture._types import Floats
+from recapture._types import Bools, Floats
+from recapture.design._design import Design
 from recapture.design._layout import allocate
+from recapture.design._variables import MIXTURE
 from recapture.inference._bfgs import maximise_each
 from recapture.inference._function import Rows
-from recapture.inference._optimiser import first_guess, peak, pulls_for
+from recapture.inference._integrated import AtPositions, IntegratedOptimiser, climb
+from recapture.inference._optimiser import curvature, first_guess, peak, positive_inverse, pulls_for
 from recapture.inference._parallel import each, task
-from recapture.inference._target import interior, log_density, target_of
+from recapture.inference._target import Target, interior, log_density, target_of
 from recapture.results._fit import Fit
 from recapture.results._profile import Profile
 from recapture.results._text import row_labels
@@ -42,13 +45,18 @@ class _Point(NamedTuple):
 
 
 class _Profiler:
+    _TOLERANCE = 1e-7  # of a limit's logit
+
     def __init__(self, maximum: Maximum, drop: float) -> None:
         likelihood, coordinates = maximum.likelihood, maximum.structure.coordinates
         self._maximum, self._level = maximum, maximum.llf - drop
         self._target, self._counts = target_of(likelihood, coordinates), likelihood.counts
         pulls, rng = pulls_for(self._target), np.random.default_rng(0)
         self._pulls = pulls[(pulls == 0) | (pulls > 5e-7)]  # limits need fewer digits than a fit
-        self._start = peak(likelihood, self._target, coordinates, 0.1)
+        home = (
+            coordinates.position(maximum.params, (1e-3, 1e-3)) if likelihood.least_spread else None
+        )
+        self._start = peak(likelihood, self._target, coordinates, 0.1, home)
         self._rivals = [interior(likelihood, coordinates, rng, 1.4) for _ in range(_RIVALS)]
         self._inverse = first_guess(self._target, self._counts, 0.1, self._start)
         self.highest = maximum.llf
@@ -56,6 +64,9 @@ class _Profiler:
     def _rest(self, row: int, towards: float, stiffness: float, starts: list[Floats]) -> _Point:
         """Where the row comes to rest, from the best of the starts."""
         target = self._target._replace(spring=np.array([row, towards, stiffness], dtype=float))
+        return self._climb(target, row, starts)
+
+    def _climb(self, target: Target, row: int, starts: list[Floats]) -> _Point:
         ends = [
             maximise_each(target, self._counts[None], self._pulls, start, self._inverse)
             for start in starts
@@ -95,9 +106,13 @@ class _Profiler:
                     return side * np.inf
                 step = min(2 * step, 4.0)
                 inside, outside = outside, outside + side * step
-            towards = brentq(surplus, inside, outside, xtol=1e-7)
+            towards = brentq(surplus, inside, outside, xtol=self._TOLERANCE)
             point = self._rest(row, towards, stiffness, starts)
-            rival = self._rest(row, towards, stiffness, [*starts, *self._rivals])
+            rival = (
+                self._rest(row, towards, stiffness, [*starts, *self._rivals])
+                if self._rivals
+                else point
+            )
             if rival.llf > max(point.llf, self._level) + _HIGHER:
                 inside, starts = towards, [*starts, rival.start]
             elif abs(point.llf - self._level) < _HIGHER:
@@ -108,6 +123,49 @@ class _Profiler:
                 if surplus(inside) < 0:
                     break
         return np.nan
+
+
+class _IntegratedProfiler(_Profiler):
+    """For rows without the effect of a group. Climbs are dear, so all begin at the estimate."""
+
+    _TOLERANCE = 1e-4
+
+    def __init__(self, maximum: Maximum, drop: float) -> None:
+        likelihood, coordinates = maximum.likelihood, maximum.structure.coordinates
+        optimiser = maximum.optimiser
+        assert isinstance(optimiser, IntegratedOptimiser)
+        self._function = AtPositions(likelihood, coordinates.layout, 2.0, optimiser.level)
+        self._n, self._target = (
+            len(maximum.design.names),
+            Target(coordinates.layout, likelihood.tables),
+        )
+        self._start, self._rivals = coordinates.position(maximum.params, (0.01, 0.01)), []
+        top = coordinates.position(maximum.params, likelihood.margins)[: self._n]
+        self._offset = maximum.llf - self._function(top).value  # between the two rules
+        self._maximum, self._level, self.highest = maximum, maximum.llf - drop, maximum.llf
+        self._counts = 0 * likelihood.counts  # the target is for the spring alone
+        self._precision = curvature(
+            lambda positions: np.array([self._function(one).gradient for one in positions]),
+            self._start[: self._n], np.eye(self._n), 1e-3,
+        )  # fmt: skip
+
+    def _climb(self, target: Target, row: int, starts: list[Floats]) -> _Point:
+        cells, position, n = allocate(target.layout), self._start.copy(), self._n
+
+        def spring(x: Floats) -> tuple[float, Floats]:
+            position[:n], gradient = x, np.zeros(len(position))
+            return log_density(target, self._counts, 0.0, position, cells, gradient), gradient[:n]
+
+        def both(x: Floats) -> tuple[float, Floats]:
+            integral, (value, gradient) = self._function(x), spring(x)
+            return integral.value + value, integral.gradient + gradient
+
+        start = self._start[:n]
+        pull = curvature(lambda xs: np.array([spring(x)[1] for x in xs]), start, np.eye(n), 1e-5)
+        end = climb(both, start, positive_inverse(self._precision + pull, 0.1), 1e-4)[0]
+        spring(end)
+        self.highest = max(self.highest, llf := self._function(end).value + self._offset)
+        return _Point(cells.log_value[row] - cells.log_rest[row], llf, self._start)
 
 
 def profile(
@@ -125,8 +183,15 @@ def profile(
         rows = Rows(design.keys, fit.model.data)(parameter, where)
     elif where:
         raise ModelError('Name the parameter whose rows to pick: fit.profile("phi", occasion=2).')
-    profiler = _Profiler(maximum, fit.c_hat * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2)
-    varies = design.free & (design.matrix.any(axis=1) | (design.share >= 0))
+    drop = fit.c_hat * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+    profiler = (_IntegratedProfiler if len(design.effects) else _Profiler)(maximum, drop)
+    varies, notes = design.free & (design.matrix.any(axis=1) | (design.share >= 0)), []
+    for reason, chosen in _without_a_profile(design).items():
+        if (left := rows[(varies & chosen)[rows]]).size:
+            notes.append(
+                f"No profile, because {reason}: {listed(row_labels(design.keys.iloc[left]))}."
+            )
+        varies &= ~chosen
     pieces = [(row, side) for row in rows[varies[rows]] for side in (-1, 1)]
     logits = np.full((2, len(fit.real)), np.nan)
     with task("Profiles", len(pieces)) as advance:
@@ -136,7 +201,6 @@ def profile(
             advance(1)
     with np.errstate(invalid="ignore"):
         lower, upper = design.amounts.values(-np.logaddexp(0, -logits))
-    notes = []
     if (lost := rows[varies[rows] & np.isnan(logits[:, rows]).any(axis=0)]).size:
         labels = listed(row_labels(design.keys.iloc[lost]))
         notes.append(
@@ -150,3 +214,15 @@ def profile(
     warn(notes, EstimationWarning)
     real = fit.real.assign(lower=lower, upper=upper).iloc[rows]
     return Profile(fit=fit, real=real, level=float(level), notes=tuple(notes))
+
+
+def _without_a_profile(design: Design) -> dict[str, Bools]:
+    predicted = np.asarray(design.matrix[:, design.effects].any(axis=1))
+    predicted |= np.isin(design.share, design.share[predicted & (design.share >= 0)])
+    labelled = np.zeros(len(predicted), dtype=bool)
+    if design.plan.grid.timeline.n_classes > 1:
+        labelled = design.keys[MIXTURE].notna().to_numpy()
+    return {
+        "a random effect is predicted and not estimated": predicted,
+        "the classes would change places along it (use the bootstrap)": labelled,
+    }

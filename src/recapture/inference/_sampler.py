@@ -1,6 +1,7 @@
 """What the samplers have in common: their target, where they start, and a cheap proposal."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from recapture._errors import EstimationError
 from recapture._types import Floats
 from recapture.design._coordinates import Coordinates
 from recapture.design._links import ONE_SIN, WALLED
+from recapture.inference._centring import centred
+from recapture.inference._hierarchy import expanded
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._optimiser import first_guess, peak
 from recapture.inference._parallel import Advance
@@ -17,19 +20,28 @@ from recapture.inference._target import log_densities, target_of
 DEGREES = 6.0  # of freedom of the proposal, whose tails should be heavier than the posterior's
 
 
-class Sampler(Protocol):
+class Sampler(ABC):
     """Several chains that can be carried on."""
 
     n_chains: int
     cost: float  # of one iteration of all chains, in evaluations of a cell
-    thin: int  # the iterations worth running for each draw that is kept
-    enough: int  # the draws of each chain worth keeping
+    thin = 1  # the iterations worth running for each draw that is kept
+    least_warmup = 200  # unless the user gives one
+    fewest = 250  # the draws of each chain worth diagnosing
+    enough = 1000  # and those worth keeping
+    divergences: int | None = None  # since the warm-up, for a sampler that can have any
+    _proposal: "Proposal"
 
+    @abstractmethod
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
         """Carry on, and return the positions: (chain, draw, coordinate)."""
 
-    def adapt(self, proposal: "Proposal") -> None:
-        """Take a better proposal. It is only called during the warm-up."""
+    def warm_up(self, draws: int, advance: Advance) -> None:
+        if first := draws * 2 // 3:
+            positions = self.run(first, self.thin, advance)
+            self._proposal = self._proposal.refined(positions[:, first // 3 :])
+        if draws > first:
+            self.run(draws - first, self.thin, advance)
 
 
 class Proposal(NamedTuple):
@@ -59,12 +71,18 @@ class Proposal(NamedTuple):
 class Problem:
     """A posterior, with its mode and the normal approximation there."""
 
-    def __init__(self, likelihood: Likelihood, priors: PriorSet) -> None:
+    def __init__(self, likelihood: Likelihood, priors: PriorSet, switches: Floats | None) -> None:
+        """`switches` are those of a `Hierarchy`, for a posterior over several models."""
+        self._likelihood, self._keeps_labels = likelihood, priors.labels_classes
         self.coordinates: Coordinates = priors.coordinates
         self.target = target_of(likelihood, self.coordinates, priors.terms)
         self.counts = likelihood.counts
-        self.size = len(self.target.barrier) + len(self.counts) // 4 + 10  # the cost of a density
-        walled = np.isin(self.target.layout.link, (*WALLED, ONE_SIN)).any()
+        hierarchy = centred(likelihood, self.coordinates, self.target, priors.hierarchy)
+        hierarchy = hierarchy if switches is None else hierarchy._replace(switches=switches)
+        self.target = self.target._replace(hierarchy=hierarchy)
+        self.size = likelihood.cost * len(hierarchy.switches)  # the cost of a density
+        walled = bool(np.isin(self.target.layout.link, (*WALLED, ONE_SIN)).any())
+        self.has_walls = walled or bool(len(likelihood.limits) or len(likelihood.edges))
         pull, guarded = 0.5 if walled else 0.0, self.target
         if len(likelihood.limits):
             # A count too small to matter inside the limits makes all outside them impossible.
@@ -73,11 +91,18 @@ class Problem:
         mode = peak(likelihood, guarded, self.coordinates, pull)
         self.proposal = Proposal.of(mode, first_guess(guarded, self.counts, pull, mode, 0.02))
 
-    def log_density(self, positions: Floats) -> Floats:
-        positions = np.ascontiguousarray(positions)
-        return log_densities(
-            self.target, self.counts, 0.0, positions, np.empty((len(positions), 0))
-        )
+    def log_density(self, positions: Floats, model: int | None = None) -> Floats:
+        """That of one `model`, or of all together."""
+        positions, target = np.ascontiguousarray(positions), self.target
+        if model is not None:
+            switches = target.hierarchy.switches[[model]]
+            target = target._replace(hierarchy=target.hierarchy._replace(switches=switches))
+        return log_densities(target, self.counts, 0.0, positions, np.empty((len(positions), 0)))
+
+    def params(self, positions: Floats, models: Floats | None = None) -> Floats:
+        """The coefficients at any array of positions, each under its model."""
+        params = self.coordinates.params(expanded(self.target.hierarchy, positions, models))
+        return params if self._keeps_labels else self._likelihood.ordered(params)
 
     def starts(self, n: int, rng: np.random.Generator) -> Floats:
         """Points spread more widely than the posterior, so that R-hat can see a stuck chain."""

@@ -1,6 +1,7 @@
 """Running a sampler until it has converged, and summing up its draws."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from recapture.inference._diagnostics import Diagnostics, Watch
 from recapture.inference._draws import Draws, summarised
 from recapture.inference._emcee import Emcee
 from recapture.inference._gibbs import Gibbs
+from recapture.inference._indicators import Indicators, mean_coefficients
 from recapture.inference._likelihood import Likelihood
+from recapture.inference._nuts import Nuts
 from recapture.inference._parallel import settled_seed, task
 from recapture.inference._prior_set import PriorSet
 from recapture.inference._sampler import Problem, Sampler
@@ -23,12 +26,14 @@ from recapture.results._text import status_notes
 _SAMPLERS: dict[str, Callable[[Problem, int | None, int, Any], Sampler]] = {
     "gibbs": Gibbs,
     "emcee": Emcee,
+    "nuts": Nuts,
 }
 # Limits count evaluations of a cell, not seconds, so that a seed gives the same run anywhere.
 _LIGHT_WORK = 1e8  # a few seconds: up to here a run goes on for the sake of a larger ESS
 _MOST_WORK = 1e10  # a few minutes
 _MOST_DOUBLINGS = 7
 _GOOD_ESS = 4000
+_FEW_COEFFICIENTS = 20  # up to here, one at a time is quicker than along the gradient
 _STATUS_NOTES = {
     "confounded": "Identified only in combination, so that their split comes from the prior",
     "unidentified": "No data bear on these, so their posterior is their prior",
@@ -44,35 +49,39 @@ def sample(
     warmup: Any,
     chains: Any,
     priors: Any,
+    indicators: Any,
     seed: Any,
     jobs: Any,
 ) -> Posterior:
-    method = one_of("gibbs" if method is None else method, _SAMPLERS, "sampler")
+    method, reason = _best_for(likelihood) if method is None else (method, "")
+    method = one_of(method, _SAMPLERS, "sampler")
+    if not isinstance(indicators, bool | np.bool_):
+        raise ModelError(f"indicators is True or False, not {indicators!r}.")
     draws = None if draws is None else whole_number(draws, "draws", 4)
     warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
     chains = None if chains is None else whole_number(chains, "chains", 1)
     seed = settled_seed(seed)
     likelihood.check()
     design = likelihood.design
-    if not design.names:
+    if not design.size:
         raise ModelError("Every parameter is fixed, so there is nothing to sample.")
     prior_set = PriorSet(design, priors, likelihood.limit)
-    problem = Problem(likelihood, prior_set)
+    models = Indicators(design, seed) if indicators else None
+    problem = Problem(likelihood, prior_set, models.switches if models else None)
     sampler = _SAMPLERS[method](problem, chains, seed, jobs)
     watch = Watch(prior_set.coordinates)
+    params_at = partial(models.params, problem) if models else problem.params
 
     affordable = int(_LIGHT_WORK / sampler.cost / sampler.thin)
-    warmup = int(np.clip(affordable // 2, 200, 500)) if warmup is None else warmup
+    warmup = int(np.clip(affordable // 2, sampler.least_warmup, 500)) if warmup is None else warmup
     with task(f"Warm-up ({method})", warmup) as advance:
-        if first := warmup * 2 // 3:
-            positions = sampler.run(first, sampler.thin, advance)
-            sampler.adapt(problem.proposal.refined(positions[:, first // 3 :]))
-        if warmup > first:
-            sampler.run(warmup - first, sampler.thin, advance)
-    length = draws or int(np.clip(affordable, 250, sampler.enough))
-    positions, thin, checks = _run(sampler, method, length, watch, extend=draws is None)
+        sampler.warm_up(warmup, advance)
+    length = draws or int(np.clip(affordable, sampler.fewest, sampler.enough))
+    positions, thin, checks = _run(
+        sampler, method, length, lambda x: watch.diagnose(params_at(x)), extend=draws is None
+    )
 
-    params = prior_set.coordinates.params(positions)
+    params = params_at(positions)
     reals = watch.reals(params)
     source = Draws(likelihood, prior_set, params)
     real = design.keys.assign(
@@ -81,8 +90,13 @@ def sample(
         r_hat=watch.by_row(checks.r_hat),
         status=source.structure.status,
     )
-    doubts = status_notes(real, _STATUS_NOTES)
+    by_status = status_notes(real, _STATUS_NOTES)
+    doubts = [*by_status, *source.doubts()]
     warn(doubts, EstimationWarning)
+    if sampler.divergences:
+        iterations = positions.shape[1] * thin * sampler.n_chains
+        doubts.append(_diverged(sampler.divergences, iterations, problem.has_walls))
+        warn(doubts[-1:], ConvergenceWarning)
     if not checks.converged:
         doubts.append(_too_short(checks, watch.labels, positions.shape[1] * thin, draws is None))
         warn(doubts[-1:], ConvergenceWarning)
@@ -91,7 +105,7 @@ def sample(
         method=method,
         real=real,
         derived=source.derived() if len(likelihood.derived.keys) else real.iloc[:0],
-        params=pd.Series(params.mean(axis=(0, 1)), design.names),
+        params=pd.Series(mean_coefficients(params)[: len(design.names)], design.names),
         priors=prior_set.table,
         converged=checks.converged,
         chains=sampler.n_chains,
@@ -100,15 +114,36 @@ def sample(
         thin=thin,
         seed=seed,
         notes=tuple(doubts),
-        _params=params,
+        divergences=sampler.divergences,
+        model_probabilities=models.table(problem, positions) if models else None,
+        _doubts=tuple(doubts[len(by_status) :]),
+        _choice=reason,
+        _params=params[..., : len(design.names)],
         _source=source,
         _reals=reals,
         _coefficients=watch.coefficient_table(params, checks),
     )
 
 
+def _best_for(likelihood: Likelihood) -> tuple[str, str]:
+    """A sampler, and why."""
+    design = likelihood.design
+    if len(design.effects):
+        return "nuts", "the model has random effects of groups"
+    if not design.plan.animals_differ:
+        return "gibbs", "the model has no random effects"
+    if design.size > _FEW_COEFFICIENTS:
+        return "nuts", "animals differ, and there are many coefficients"
+    return "gibbs", "animals differ, and there are few coefficients"
+
+
 def _run(
-    sampler: Sampler, method: str, length: int, watch: Watch, *, extend: bool
+    sampler: Sampler,
+    method: str,
+    length: int,
+    diagnose: Callable[[Floats], Diagnostics],
+    *,
+    extend: bool,
 ) -> tuple[Floats, int, Diagnostics]:
     """Run `length` draws, and with `extend` double the run until it is long enough."""
     thin, pieces = sampler.thin, []
@@ -119,12 +154,22 @@ def _run(
         if len(pieces) > 1 and positions.shape[1] > 2 * sampler.enough:
             positions, thin = positions[:, 1::2], 2 * thin
         pieces, length = [positions], positions.shape[1]
-        checks = watch.diagnose(positions)
+        checks = diagnose(positions)
         work = 2 * length * thin * sampler.cost  # that of the whole run, if it is doubled
         finished = checks.converged and (checks.ess.min() >= _GOOD_ESS or work > _LIGHT_WORK)
         if finished or not extend or work > _MOST_WORK:
             break
     return positions, thin, checks
+
+
+def _diverged(n: int, iterations: int, has_walls: bool) -> str:
+    return f"{n:,} of {iterations:,} iterations of NUTS diverged. " + (
+        "This model has an edge, from its link or its limits, and a path that meets it counts as "
+        'divergent. That wastes time, and sample("gibbs") does not mind the edge.'
+        if has_walls
+        else "It may have missed a narrow part of the posterior. If they are more than a few, use "
+        'firmer priors, or check against sample("gibbs").'
+    )
 
 
 def _too_short(checks: Diagnostics, labels: list[str], iterations: int, at_limit: bool) -> str:
@@ -135,7 +180,7 @@ def _too_short(checks: Diagnostics, labels: list[str], iterations: int, at_limit
         f"for {labels[apart]} (at most {MOST_R_HAT}). "
         + (
             f"The run stopped at its limit of {iterations:,} iterations a chain. Ask for more "
-            "draws, try the other sampler, or simplify the model."
+            "draws, try another sampler, or simplify the model."
             if at_limit
             else "Ask for more draws, or leave draws out to run until they converge."
         )

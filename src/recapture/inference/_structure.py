@@ -7,6 +7,8 @@ than it has columns have the same rank, and cost a gradient each.
 The data can settle less than that. Where nobody is seen again a probability goes to 0, which cuts
 off what lies behind it, or a product goes to 0 and neither factor is known. So the same analysis
 is run again with the zeros of an estimate in place.
+
+The effects of groups are held at 0: they are no parameters, and their distribution settles them.
 """
 
 import math
@@ -17,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from recapture._compile import compiled
-from recapture._types import Bools, Floats
+from recapture._types import Bools, Floats, Ints
 from recapture.design._coordinates import Coordinates
 from recapture.design._layout import Layout, allocate, evaluate, pull_back
 from recapture.design._links import LOGIT
@@ -49,7 +51,7 @@ class Structure:
         no_zeros = np.zeros((1, len(design.keys)), dtype=bool)
         sketch, touched = self._sketch(likelihood.counts[None], no_zeros)
         self._null = _null_spaces(sketch)[0]
-        self.rank = len(self.position) - int(self._null.any(axis=1).sum())
+        self.rank = len(design.names) - int(self._null.any(axis=1).sum())
         self._estimable = self._spanned(sketch)[0]
         self.status = self._labels(self._estimable, touched)
 
@@ -74,6 +76,12 @@ class Structure:
         if (known[0] == self._estimable).all():
             return self.status
         return self._labels(known[0], self._sketch(counts, known & at_zero)[1])
+
+    def lost_without(self, rows: Ints) -> Bools:
+        """The other rows that could not be estimated if these were 0."""
+        zeros = np.isin(np.arange(len(self.status)), rows)
+        known = self._spanned(self._sketch(self._likelihood.counts[None], zeros[None])[0])[0]
+        return (self.status == "ok") & ~known & ~zeros
 
     def known(self, counts: Floats, params: Floats) -> tuple[Bools, Bools]:
         """For each set of counts and its estimate: the rows that are settled, and those at 0."""
@@ -102,7 +110,16 @@ class Structure:
 
     def _sketch(self, counts: Floats, zeros: Bools) -> tuple[Floats, Bools]:
         layout, tables = self.coordinates.layout, self._likelihood.tables
-        return _sketch(layout, tables, counts, zeros, self.position, np.random.default_rng(0))
+        design, rng = self._likelihood.design, np.random.default_rng(0)
+        sketches, touched = _sketch(layout, tables, counts, zeros, self.position, rng)
+        if len(effects := design.effects):
+            held = np.zeros((len(counts), design.size, design.size))
+            which, effect = np.nonzero(sketches[..., effects].any(axis=1))
+            columns = design.column_of(design.plan.effects.spread)[effect]
+            held[which, columns, columns] = held[:, effects, effects] = 1.0
+            sketches[..., effects] = 0.0
+            sketches = np.concatenate([unit_rows(sketches), held], axis=1)
+        return sketches, touched
 
     def _spanned(self, sketches: Floats) -> Bools:
         return np.linalg.norm(_null_spaces(sketches) @ self._directions.T, axis=1) < _OUTSIDE
@@ -120,7 +137,7 @@ def slopes(
 
 
 def unit_rows(matrix: Floats) -> Floats:
-    lengths = np.hypot.reduce(matrix, axis=1, keepdims=True, initial=0.0)  # without overflow
+    lengths = np.hypot.reduce(matrix, axis=-1, keepdims=True, initial=0.0)  # without overflow
     return matrix / np.where(lengths > 0, lengths, 1.0)
 
 

@@ -10,6 +10,7 @@ from recapture._errors import EstimationError
 from recapture._types import Floats
 from recapture.design._coordinates import Coordinates
 from recapture.design._layout import Cells, Layout, allocate, evaluate, log_values, pull_back
+from recapture.inference._hierarchy import Hierarchy, contract, expand
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._prior_terms import Terms, log_prior, no_terms
 from recapture.kernels._protocol import loglike
@@ -22,6 +23,7 @@ class Target(NamedTuple):
     barrier: Floats = np.zeros(0)  # (cell,): imaginary successes and failures, at a `pull` of 1
     edges: Floats = np.zeros(0)  # imaginary counts, likewise; see `Likelihood`
     spring: Floats = np.zeros(0)  # a cell, the logit that it is drawn to, and how stiffly
+    hierarchy: Hierarchy = Hierarchy()  # without it, positions are plain coordinates
 
 
 def target_of(
@@ -49,8 +51,33 @@ def log_density(
     target: Target, counts: Floats, pull: float, position: Floats, cells: Cells, gradient: Floats
 ) -> float:
     """Return the value, or -inf outside the model, and fill `gradient` unless it is empty."""
+    hierarchy = target.hierarchy
+    if not len(hierarchy.spreads):
+        total = _without_prior(target, counts, pull, position, cells, gradient)
+    else:
+        total, plain, own = -math.inf, np.empty(len(position)), np.zeros(len(gradient))
+        gradient.fill(0.0)
+        for model in range(len(hierarchy.switches)):  # their indicators are summed out
+            value = expand(hierarchy, model, position, plain)
+            value += _without_prior(target, counts, pull, plain, cells, own)
+            if value > -math.inf:
+                total = np.logaddexp(total, value)
+                if len(own):
+                    contract(hierarchy, model, position, own)
+                for j in range(len(own)):
+                    gradient[j] += (own[j] - gradient[j]) * math.exp(value - total)
+    if not total > -math.inf:
+        return -math.inf
+    return total + log_prior(target.prior, position, gradient)
+
+
+@compiled
+def _without_prior(
+    target: Target, counts: Floats, pull: float, position: Floats, cells: Cells, gradient: Floats
+) -> float:
     if not evaluate(target.layout, position, cells):
         return -math.inf
+    cells.weighed[0] = len(gradient) > 0
     if pull > 0.0 and len(target.edges):
         counts = counts.copy()
         for i in range(len(counts)):
@@ -73,7 +100,7 @@ def log_density(
         return -math.inf
     if len(gradient):
         pull_back(target.layout, cells, gradient)
-    return total + log_prior(target.prior, position, gradient)
+    return total
 
 
 @compiled
@@ -103,12 +130,13 @@ def interior(
     likelihood: Likelihood, coordinates: Coordinates, rng: np.random.Generator, spread: float
 ) -> Floats:
     """A random position within `spread` of 0 at which no free probability is near 0 or 1."""
-    design = coordinates.design
+    design, spread = coordinates.design, max(spread, likelihood.least_spread)
     free = design.free[design.row]
     for attempt in range(400):
         # Shrink towards 0; and if that is outside the model, as without an intercept, search.
         scale = spread * 0.7**attempt if attempt < 20 else 10 ** rng.uniform(-2, 0.5)
         position = rng.uniform(-scale, scale, len(coordinates))
+        position[design.effects] = 0.0
         log_value = log_values(coordinates.layout, position[None])[0]
         if not likelihood.admits(log_value):
             continue

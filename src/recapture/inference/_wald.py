@@ -56,15 +56,21 @@ class Wald:
             return gradients_at(target, counts, 0.0, positions)
 
         hessian = curvature(gradients, position, free, 1e-7 if walled else 1e-5)
+        n_ridges = len(coordinates) - structure.rank
+        self._invert(hessian, blocked, n_ridges, 100 if walled else 1)
+        self._root = coordinates.jacobian(self._position) @ self._spread
+
+    def _invert(self, hessian: Floats, blocked: Floats, n_ridges: int, noise: float) -> None:
+        """Split the free directions into flat ones and others. `noise` is that of the differences,
+        as a multiple of the usual."""
         scale = np.sqrt(np.abs(np.diag(hessian)) + _FLOOR)
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian / np.outer(scale, scale)))
-        vectors = free.T @ (vectors / scale[:, None])
-        flat = values < _FLAT * (100 if walled else 1)
-        flat[: max(len(coordinates) - structure.rank - len(blocked), 0)] = True
+        vectors = self._free.T @ (vectors / scale[:, None])
+        flat = values < _FLAT * noise
+        flat[: max(n_ridges - len(blocked), 0)] = True
         self.is_maximum = bool(np.isfinite(hessian).all() and (values > -1e-6).all())
         self._flat = np.linalg.qr(np.column_stack([blocked.T, vectors[:, flat]]))[0]
         self._spread = vectors[:, ~flat] / np.sqrt(values[~flat])  # (coordinate, direction)
-        self._root = coordinates.jacobian(self._position) @ self._spread
 
     def _unsettled(self, directions: Floats) -> Bools:
         return np.linalg.norm(unit_rows(directions @ self._basis) @ self._flat, axis=1) > _MOVES

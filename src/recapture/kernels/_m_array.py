@@ -81,8 +81,21 @@ def loglike(nodes: "Nodes", counts: Floats, cells: Cells) -> float:
         if counts[4 * n + VANISHED] > 0.0:
             total += counts[4 * n + VANISHED] * fate[n, 0]
     # By Fisher's identity the score is that of the complete data, with expected counts.
-    _complete(nodes, counts, cells, fate, None)
+    if cells.weighed[0]:
+        _complete(nodes, counts, cells, fate, None)
     return total
+
+
+@compiled
+def itemise(nodes: "Nodes", counts: Floats, cells: Cells, items: Floats) -> None:
+    fate = _backward(nodes, cells)
+    for n in range(len(nodes.stay)):
+        stay, catch = cells.log_value[nodes.stay[n]], nodes.catch[n]
+        items[4 * n + CAUGHT] = stay + cells.log_value[catch]
+        items[4 * n + MISSED] = stay + (cells.log_rest[catch] if catch >= 0 else 0.0)
+        items[4 * n + VANISHED], items[4 * n + RELEASED] = fate[n, 0], 0.0
+    for i in range(len(items)):
+        items[i] = items[i] * counts[i] if counts[i] > 0.0 else 0.0
 
 
 @compiled
@@ -129,4 +142,4 @@ class Nodes(_Tables):
     """The tables of a CJS likelihood, and its kernels. A node comes before the one that follows."""
 
     __slots__ = ()
-    loglike, impute, probe = loglike, impute, probe
+    loglike, itemise, impute, probe = loglike, itemise, impute, probe

@@ -81,7 +81,10 @@ def _fates(
 
 
 @compiled
-def _run(tree: "Tree", counts: Floats, cells: Cells, rng: np.random.Generator | None) -> float:
+def _run(
+    tree: "Tree", counts: Floats, cells: Cells, rng: np.random.Generator | None, items: Floats
+) -> float:
+    """Unless `items` is empty, fill it in and leave the weights out."""
     steps, n_nodes = tree.steps, len(tree.parent)
     n_steps, n_previous, n_states, _ = steps.move.shape
     n_hidden = n_previous * n_states
@@ -109,7 +112,10 @@ def _run(tree: "Tree", counts: Floats, cells: Cells, rng: np.random.Generator | 
                         scale += chance
             if not scale > 0.0:
                 return -math.inf
-            total += counts[4 * node + ARRIVED] * math.log(scale)
+            item = counts[4 * node + ARRIVED] * math.log(scale)
+            total += item
+            if len(items):
+                items[4 * node + ARRIVED] = item
             for h in range(n_hidden):
                 alpha[node, h] /= scale
 
@@ -126,7 +132,11 @@ def _run(tree: "Tree", counts: Floats, cells: Cells, rng: np.random.Generator | 
                     scale += weights[h]
                 if not scale > 0.0:
                     return -math.inf
-                total += number * math.log(scale)
+                item = number * math.log(scale)
+                total += item
+                if len(items):
+                    items[4 * node + kind] = item
+                    continue
                 _share_out(number, weights, rng)
                 for h in range(n_hidden):
                     here[node, h] += weights[h]
@@ -172,12 +182,19 @@ def _run(tree: "Tree", counts: Floats, cells: Cells, rng: np.random.Generator | 
 
 @compiled
 def _loglike(tree: "Tree", counts: Floats, cells: Cells) -> float:
-    return _run(tree, counts, cells, None)
+    return _run(tree, counts, cells, None, np.zeros(0))
+
+
+@compiled
+def _itemise(tree: "Tree", counts: Floats, cells: Cells, items: Floats) -> None:
+    items.fill(0.0)
+    if _run(tree, counts, cells, None, items) == -math.inf:
+        items.fill(-math.inf)
 
 
 @compiled
 def _impute(tree: "Tree", counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
-    _run(tree, counts, cells, rng)
+    _run(tree, counts, cells, rng, np.zeros(0))
 
 
 @compiled
@@ -232,4 +249,4 @@ class Tree(_Tables):
     """The tables of a multistate likelihood, and its kernels."""
 
     __slots__ = ()
-    loglike, impute, probe = _loglike, _impute, _probe
+    loglike, itemise, impute, probe = _loglike, _itemise, _impute, _probe

@@ -3,7 +3,8 @@
 A model describes its data by a named tuple of arrays, its *tables*, and by `counts`, a flat array
 that is linear in the numbers of animals. The tuple's class has one method for each function here,
 and Numba picks the method when it compiles an engine for that class. These names can be called
-from compiled code only. A model whose complete data are not binomial has no `impute`.
+from compiled code only. A model whose complete data are not binomial has no `impute`, and
+one that takes no random effects of groups no `itemise`.
 """
 
 from typing import Any
@@ -17,6 +18,11 @@ from recapture.design._layout import Cells
 
 def loglike(tables: Any, counts: Floats, cells: Cells) -> float:
     """Return the marginal log-likelihood, and add its derivatives to the cells' weights."""
+    raise NotImplementedError
+
+
+def itemise(tables: Any, counts: Floats, cells: Cells, items: Floats) -> None:
+    """Write what each count adds to the log-likelihood. The cells' weights may be spoiled."""
     raise NotImplementedError
 
 
@@ -34,6 +40,12 @@ def probe(tables: Any, counts: Floats, cells: Cells, rng: np.random.Generator) -
 def _loglike(tables, counts, cells):  # type: ignore[no-untyped-def]
     kernel = tables.instance_class.loglike
     return lambda tables, counts, cells: kernel(tables, counts, cells)
+
+
+@overload(itemise)
+def _itemise(tables, counts, cells, items):  # type: ignore[no-untyped-def]
+    kernel = tables.instance_class.itemise
+    return lambda tables, counts, cells, items: kernel(tables, counts, cells, items)
 
 
 @overload(impute)

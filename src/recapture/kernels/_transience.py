@@ -36,6 +36,7 @@ def extended(tables: "Passing", cells: Cells) -> Cells:
         cells.eta,
         cells.terms,
         cells.coefficients,
+        cells.weighed,
     )
 
 
@@ -70,6 +71,11 @@ def _loglike(tables: "Passing", counts: Floats, cells: Cells) -> float:
 
 
 @compiled
+def _itemise(tables: "Passing", counts: Floats, cells: Cells, items: Floats) -> None:
+    _m_array.itemise(tables.nodes, counts, extended(tables, cells), items)
+
+
+@compiled
 def _impute(tables: "Passing", counts: Floats, cells: Cells, rng: np.random.Generator) -> None:
     more = extended(tables, cells)
     _m_array.impute(tables.nodes, counts, more, rng)
@@ -93,4 +99,4 @@ class Passing(_Tables):
     """The tables of a likelihood with transients, and its kernels."""
 
     __slots__ = ()
-    loglike, impute, probe = _loglike, _impute, _probe
+    loglike, itemise, impute, probe = _loglike, _itemise, _impute, _probe

@@ -10,9 +10,11 @@ from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Timeline
 from recapture.design._plan import Plan
+from recapture.models._classes import with_classes, with_individuals
 from recapture.models._followed import refuse_states
 from recapture.models._model import Model
 from recapture.models._releases import Releases, cohorts, timeline
+from recapture.models._unlike import releases_of
 
 
 class CJS(Model):
@@ -24,6 +26,10 @@ class CJS(Model):
     assumed to be kept and read correctly, and animals with the same covariates to be alike and
     independent.
 
+    A formula may add random effects on the link scale: `(1 | id)` for each animal (Royle 2008), and
+    `(1 | year)`, `(1 | time)` or any other grouping (Calvert et al. 2009). With `mixture` in a
+    formula, each animal is for life in one of a few hidden classes (Pledger et al. 2003).
+
     Args:
         data: The histories.
         phi: The formula for survival per unit of time.
@@ -33,6 +39,8 @@ class CJS(Model):
         fixed: Cells to hold at a value, such as `[rc.Fix("p", 1.0, occasion=7)]`.
         age_bins: By parameter, the edges of the classes of `age`: `{"phi": [0, 1, 7]}`.
         initial_age: The age at marking: a number, or a column of the data.
+        mixtures: The number of hidden classes, where a formula uses `mixture`; by default 2.
+        pi: The formula for their shares of the animals that are marked; by default constant.
 
     Example:
         >>> import pandas as pd, recapture as rc
@@ -52,20 +60,25 @@ class CJS(Model):
         fixed: Sequence[Fix] | None = None,
         age_bins: Mapping[str, Sequence[float]] | None = None,
         initial_age: float | str = 0,
+        mixtures: int | None = None,
+        pi: str | None = None,
     ) -> None:
+        formulas, settings = with_classes(
+            data, {"phi": phi, "p": p}, mixtures=mixtures, pi=pi, fixed=fixed, occasions=occasions
+        )
         super().__init__(
-            data, {"phi": phi, "p": p}, occasions,
+            data, formulas, occasions, settings,
             links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
         )  # fmt: skip
 
     @staticmethod
     def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
         refuse_states(data)
-        return timeline(data, "phi", "p", backward=False)
+        return with_individuals(timeline(data, "phi", "p", backward=False), **settings)
 
     @staticmethod
     def _bind(plan: Plan) -> Releases:
-        return Releases(plan)
+        return releases_of(plan)
 
     @staticmethod
     def _template(n_occasions: int, animals: Ints) -> pd.DataFrame:

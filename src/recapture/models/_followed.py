@@ -1,5 +1,6 @@
 """What the single-state likelihoods share: animals followed from a capture, over nodes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,9 @@ from recapture.inference._target import cells_at, interior
 from recapture.kernels._forward import log_probabilities
 from recapture.kernels._m_array import CAUGHT, MISSED, RELEASED, VANISHED, Nodes
 from recapture.models._losses import Losses
+
+# For some of a set of animals, and the node of each: the probabilities of staying and of capture.
+Chances = Callable[[Ints, Ints], tuple[Floats, Floats]]
 
 
 def refuse_states(
@@ -192,6 +196,15 @@ class Followed(Likelihood):
             raise ModelError("These coefficients put a probability outside 0 to 1.")
         return values
 
+    def _chances(
+        self, values: Floats, study: Ints, rows: Ints, first: Ints, rng: np.random.Generator
+    ) -> Chances:
+        def chances(at: Ints, node: Ints) -> tuple[Floats, Floats]:
+            stay, catch = self._nodes.stay[node], self._nodes.catch[node]
+            return values[study[at], stay], np.where(catch >= 0, values[study[at], catch], 0.0)
+
+        return chances
+
     def _follow(
         self,
         values: Floats,
@@ -203,15 +216,14 @@ class Followed(Likelihood):
         losses: Losses | None,
     ) -> Animals:
         """Draw what happens to animals between the steps `first` and `stop`."""
-        nodes, n_occasions = self._nodes, self.data.n_occasions
+        chances, n_occasions = self._chances(values, study, rows, first, rng), self.data.n_occasions
         caught = np.arange(n_occasions) == first[:, None]
         present, lost = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
         for step in range(n_occasions - 1):
             at = np.flatnonzero(present & ~lost & (first <= step) & (step < stop))
-            node = self._node(rows[at], step, caught[at, step], first[at])
-            present[at] = rng.random(len(at)) < values[study[at], nodes.stay[node]]
-            chance = np.where(nodes.catch[node] >= 0, values[study[at], nodes.catch[node]], 0.0)
-            caught[at, step + 1] = seen = present[at] & (rng.random(len(at)) < chance)
+            stay, catch = chances(at, self._node(rows[at], step, caught[at, step], first[at]))
+            present[at] = rng.random(len(at)) < stay
+            caught[at, step + 1] = seen = present[at] & (rng.random(len(at)) < catch)
             if losses:
                 lost[at[seen]] = losses.happen(rows[at[seen]], step + 1, rng)
         return Animals(rows, caught[:, self._order], lost)

@@ -1,7 +1,7 @@
 """What every model can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from inspect import signature
 from itertools import product
@@ -14,16 +14,19 @@ from recapture._arguments import as_list, listed, one_of, whole_number
 from recapture._errors import ConvergenceWarning, DataError, EstimationWarning, ModelError, warn
 from recapture._types import Floats, Ints
 from recapture.data._histories import Histories
+from recapture.design._fix import fixes_of
+from recapture.design._formula import Formula
 from recapture.design._from_formulas import from_formulas
 from recapture.design._from_pims import from_pims
 from recapture.design._grid import Timeline
+from recapture.design._independent import independent_formula, outlasts_groups
 from recapture.design._pims import own_name, write_pims
 from recapture.design._plan import Plan
 from recapture.design._variables import Scope
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._mle import Maximum, value_and_score
 from recapture.inference._parallel import settled_seed
-from recapture.inference._priors import Beta, Dirichlet, Normal, Prior
+from recapture.inference._priors import Distribution, Prior
 from recapture.results._fit import Fit, checked_c_hat
 from recapture.results._posterior import Posterior
 
@@ -55,20 +58,22 @@ class Model(ABC):
         data: Histories,
         occasions: Any,
         names: list[str],
-        planner: Callable[..., Plan],
+        planner: partial[Plan],
         settings: Mapping[str, Any],
     ) -> None:
         self._recipe = occasions, names, planner, settings
         data = self._prepared(data) if isinstance(data, Histories) else data
-        scope = scope_of(data, occasions, states=self._HAS_STATES)
+        scope = scope_of(data, occasions, states=self._HAS_STATES, classes="mixtures" in settings)
         self._likelihood = self._bind(planner(scope, self._timeline(data, names, **settings)))
 
-    def _on(self, data: Histories, formulas: Mapping[str, str] | None = None) -> Self:
-        """The same model for other data; or with other formulas, and the same options."""
+    def _on(
+        self, data: Histories, formulas: Mapping[str, str] | None = None, **options: Any
+    ) -> Self:
+        """The same model for other data; or with other formulas, and the same options but these."""
         model, (occasions, names, planner, settings) = type(self).__new__(type(self)), self._recipe
         model._formulas = formulas or self._formulas
         if formulas:
-            names, planner = list(formulas), partial(planner, texts=formulas)
+            names, planner = list(formulas), partial(planner, texts=formulas, **options)
         model._build(data, occasions, names, planner, settings)
         return model
 
@@ -166,11 +171,29 @@ class Model(ABC):
         return self._likelihood.design.table()
 
     def pims(self) -> list[dict[str, Any]]:
-        """The parameter index matrices, as `from_pims` takes them. They index `design_matrix`."""
+        """The parameter index matrices, as `from_pims` takes them. They index `design_matrix`,
+        and neither has the random effects."""
         return write_pims(self._likelihood.design.plan)
 
+    def independent(self) -> Self:
+        """The same model with a coefficient for each year, or other group, in place of its random
+        effect. Its rows have the same keys, so that `compare` shows the shrinkage."""
+        plan = self._likelihood.design.plan
+        if not (self._formulas and len(plan.effects.spread)):
+            raise ModelError(
+                f"{self.name} has no random effects of groups, such as (1 | year), to take apart."
+            )
+        formulas = {
+            name: independent_formula(Formula(text, name, plan.grid.scope), plan.grid.scope)
+            for name, text in self._formulas.items()
+        }
+        given = fixes_of(self._recipe[2].keywords["fixed"])
+        fixed = [fix for fix in given if outlasts_groups(plan, fix.parameter, fix.where)]
+        return self._on(self.data, formulas, fixed=fixed)
+
     def loglike(self, params: Params) -> float:
-        """The log-likelihood; -inf where a history is impossible or a probability out of range."""
+        """The log-likelihood, with any random effects integrated out; -inf where a history is
+        impossible or a probability out of range."""
         return value_and_score(self._likelihood, self._vector(params))[0]
 
     def score(self, params: Params) -> Floats:
@@ -183,9 +206,11 @@ class Model(ABC):
 
     def simulate(self, params: Params, seed: int | None = None) -> Histories:
         """Draw a new data set, given what the model is given: first captures for CJS, last ones
-        for seniority, the number caught for Pradel, and nothing for POPAN."""
+        for seniority, the number caught for Pradel, and nothing for POPAN. Random effects are drawn
+        afresh."""
         rng = np.random.default_rng(settled_seed(seed))
-        return self._likelihood.simulate(self._vector(params), rng)
+        whole = self._likelihood.design.with_new_effects(self._vector(params), rng)
+        return self._likelihood.simulate(whole, rng)
 
     def fit(self, *, c_hat: Any = 1.0, starts: int | None = None) -> Fit:
         """Maximise the likelihood. Doubts are given as warnings, and kept in the result.
@@ -208,20 +233,24 @@ class Model(ABC):
         draws: int | None = None,
         warmup: int | None = None,
         chains: int | None = None,
-        priors: Mapping[str, Beta | Dirichlet | Normal] | Sequence[Prior] | None = None,
+        priors: Mapping[str, Distribution] | Sequence[Prior] | None = None,
+        indicators: bool = False,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> Posterior:
         """Draw from the posterior. Every method has the same likelihood and the same priors.
 
         Args:
-            method: "gibbs", which is used if none is given, or "emcee".
+            method: "gibbs", "emcee" or "nuts". By default the one that suits the model best; the
+                result says which.
             draws: How many to keep of each chain. By default the run is doubled until it has
                 converged, at most seven times and for at most a few minutes.
             warmup: How many draws to throw away first; by default up to 500.
-            chains: By default 4 for Gibbs. For emcee they are its walkers, of which it takes
-                more if the model has too many coefficients for so few.
+            chains: By default 4. For emcee they are its walkers, of which it takes more if the
+                model has too many coefficients for so few.
             priors: By parameter or coefficient, `{"phi": rc.Beta(6, 2.5)}`, or a list of `Prior`.
+            indicators: Let each random term be in the model or not, with equal prior chances.
+                That gives `model_probabilities`, and estimates averaged over the models.
             seed: The same seed gives the same numbers, on any number of cores.
             jobs: How many cores to use; by default all.
         """
@@ -229,7 +258,8 @@ class Model(ABC):
 
         return sample(
             self, self._likelihood, method,
-            draws=draws, warmup=warmup, chains=chains, priors=priors, seed=seed, jobs=jobs,
+            draws=draws, warmup=warmup, chains=chains, priors=priors, indicators=indicators,
+            seed=seed, jobs=jobs,
         )  # fmt: skip
 
     @classmethod
@@ -297,7 +327,7 @@ def likelihood_of(result: Any) -> Likelihood:
     return result.model._likelihood
 
 
-def scope_of(data: Any, occasions: Any, *, states: bool = False) -> Scope:
+def scope_of(data: Any, occasions: Any, *, states: bool = False, classes: bool = False) -> Scope:
     if not isinstance(data, Histories):
         raise DataError(f"A model needs Histories, not {type(data).__name__}. Use rc.read first.")
-    return Scope(data, occasions, states=states)
+    return Scope(data, occasions, states=states, classes=classes)

@@ -112,6 +112,11 @@ class Moving(Releases):
         tally = sparse.csr_array((np.ones(len(row)), (row, column)), (len(path), 4 * size))
         return Tree(self._steps, *map(np.concatenate, (parents, seens, steps))), tally
 
+    def group_of_counts(self) -> Ints:
+        tree = self.tables
+        step = np.where(tree.parent < 0, tree.step, tree.step[tree.parent])
+        return self._group_of_nodes[step].repeat(4)
+
     def releases(self, counts: Floats) -> Bools:
         return counts[..., RELEASED::4] > 0
 

@@ -123,6 +123,7 @@ class Releases(Followed):
             share=(np.bincount(number, data._weights[followed]) / sizes)[owner],
             following=np.where(step + 1 < end[owner], base[owner] + (step + 1) * width, -1),
         )
+        self._group_of_nodes = slots.point[0]
         self._connect(plan, slots)
         self.counts = self._counted()
 
@@ -152,6 +153,9 @@ class Releases(Followed):
         for cells, mask in zip(result, masks, strict=True):
             cells[mask], answers = np.split(answers, [mask.sum()])
         return result
+
+    def group_of_counts(self) -> Ints:
+        return self._group_of_nodes.repeat(4)
 
     def _given(self) -> list[Ints]:
         """What the likelihood is given of each row's history."""

@@ -10,9 +10,11 @@ from recapture.data._histories import Histories
 from recapture.design._fix import Fix
 from recapture.design._grid import Timeline
 from recapture.design._plan import Plan
+from recapture.models._classes import with_classes, with_individuals
 from recapture.models._followed import refuse_states
 from recapture.models._model import Model
 from recapture.models._releases import Releases, cohorts, timeline
+from recapture.models._unlike import releases_of
 
 
 class Seniority(Model):
@@ -30,7 +32,7 @@ class Seniority(Model):
         data: The histories, in forward time.
         gamma: The formula for seniority per unit of time.
         r: The formula for capture.
-        occasions, links, fixed, age_bins, initial_age: As for `CJS`.
+        occasions, links, fixed, age_bins, initial_age, mixtures, pi: As for `CJS`.
 
     Example:
         >>> import pandas as pd, recapture as rc
@@ -50,22 +52,32 @@ class Seniority(Model):
         fixed: Sequence[Fix] | None = None,
         age_bins: Mapping[str, Sequence[float]] | None = None,
         initial_age: float | str = 0,
+        mixtures: int | None = None,
+        pi: str | None = None,
     ) -> None:
+        formulas, settings = with_classes(
+            data,
+            {"gamma": gamma, "r": r},
+            mixtures=mixtures,
+            pi=pi,
+            fixed=fixed,
+            occasions=occasions,
+        )
         super().__init__(
-            data, {"gamma": gamma, "r": r}, occasions,
+            data, formulas, occasions, settings,
             links=links, fixed=fixed, age_bins=age_bins, initial_age=initial_age,
         )  # fmt: skip
 
     @staticmethod
     def _timeline(data: Histories, names: Collection[str] = (), **settings: Any) -> Timeline:
         refuse_states(data)
-        return timeline(data, "gamma", "r", backward=True)
+        return with_individuals(timeline(data, "gamma", "r", backward=True), **settings)
 
     @staticmethod
     def _bind(plan: Plan) -> Releases:
         # MARK's sample size: all captures less the losses, and not the releases in reverse.
         data = plan.grid.scope.data
-        return Releases(
+        return releases_of(
             plan, nobs=int(data._weights @ (data._caught.sum(axis=1) - (data._freq < 0)))
         )
 

@@ -35,7 +35,8 @@ _FIELDS = {
     Stopover: "unit method extrapolated overall table alternative joint survival seniority "
     "survival_models seniority_models weights posterior tail bootstrap n_failed n_infinite seed "
     "notes",
-    Posterior: "method converged chains draws seed real derived priors notes",
+    Posterior: "method converged chains draws divergences seed model_probabilities real derived "
+    "priors notes",
     GoodnessOfFit: "c_hat table groups components findings notes",
     Overdispersion: "method c_hat se statistic df p_value n seed notes",
     PredictiveCheck: "p_value table findings n seed notes",

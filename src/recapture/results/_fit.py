@@ -43,6 +43,10 @@ class _Source(Protocol):
 
     def states(self) -> pd.DataFrame: ...
 
+    def classes(self) -> pd.DataFrame: ...
+
+    def effects(self, c_hat: float) -> pd.DataFrame: ...
+
 
 def checked_c_hat(value: Any) -> float:
     """A number, or a result that has one."""
@@ -224,6 +228,22 @@ class Fit:
         """
         return self._source.states()
 
+    def classes(self) -> pd.DataFrame:
+        """For each row of the data and class of a `mixture`, its `probability` given the history.
+
+        It is missing for an animal that the model never follows.
+        """
+        return self._source.classes()
+
+    def effects(self) -> pd.DataFrame:
+        """The random effects on the link scale, with 95% intervals: those of each group, and those
+        of each row of the data.
+
+        An animal's is its mean given its history, with the coefficients taken as known. Its `id`
+        is its mark, or the number of its row from 1.
+        """
+        return self._source.effects(self.c_hat)
+
     def bootstrap(
         self,
         n: int = 1000,
@@ -239,7 +259,8 @@ class Fit:
             n: The number of replicates.
             seed: The same seed gives the same numbers, on any number of cores.
             by: The columns within whose groups to resample; by default the model's factors.
-            parametric: Simulate each replicate from the fit instead.
+            parametric: Simulate each replicate from the fit instead. With random effects of groups
+                that is always done.
             jobs: How many cores to use; by default all.
         """
         return self._source.bootstrap(self, n=n, seed=seed, by=by, parametric=parametric, jobs=jobs)

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from recapture._arguments import counted
 from recapture._types import Floats
 from recapture.results import _text
 from recapture.results._bootstrap import Replicates
@@ -21,6 +22,10 @@ class _Draws(Replicates, Protocol):
     def criteria(self) -> dict[str, float]: ...
 
     def states(self) -> pd.DataFrame: ...
+
+    def classes(self) -> pd.DataFrame: ...
+
+    def effects(self) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +47,10 @@ class Posterior:
         thin: The iterations run for each draw kept.
         seed: The seed that repeats the run.
         notes: Every doubt about the result.
+        divergences: For NUTS, how many iterations diverged after the warm-up; otherwise None.
+        model_probabilities: With `indicators`, one row for each set of the random terms, with its
+            posterior `probability` and the Monte Carlo `se` of that; otherwise None. Everything
+            else is then averaged over these models.
     """
 
     model: Subject
@@ -57,6 +66,10 @@ class Posterior:
     thin: int
     seed: int
     notes: tuple[str, ...]
+    divergences: int | None = None
+    model_probabilities: pd.DataFrame | None = None
+    _doubts: tuple[str, ...] = ()  # those of `notes` that no row's status shows
+    _choice: str = ""  # why the sampler was chosen, if it was not asked for
     _params: Floats  # (chain, draw, coefficient)
     _reals: Floats  # (chain, draw, row)
     _coefficients: pd.DataFrame  # a summary of those that are more than one probability's
@@ -101,6 +114,14 @@ class Posterior:
         """As `Fit.states`, averaged over up to 1,000 draws."""
         return self._source.states()
 
+    def classes(self) -> pd.DataFrame:
+        """As `Fit.classes`, averaged over up to 1,000 draws."""
+        return self._source.classes()
+
+    def effects(self) -> pd.DataFrame:
+        """As `Fit.effects`, with `mean`, `sd`, `median` and a central 95% interval."""
+        return self._source.effects()
+
     def to_arviz(self) -> Any:
         """The draws in ArviZ's container: a variable for each parameter, and `coefficients`."""
         import arviz
@@ -121,11 +142,23 @@ class Posterior:
         return arviz.from_dict({"posterior": variables}, **layout)
 
     def summary(self) -> _text.Summary:
-        run = f"{self.method} ({self.chains} chains of {self.draws:,} draws, seed {self.seed})"
+        diverged = (
+            "" if self.divergences is None else f", {counted(self.divergences, 'divergence')}"
+        )
+        length = f"{self.chains} chains of {self.draws:,} draws"
+        run = f"{self.method} ({length}{diverged}, seed {self.seed})"
+        chosen = f"\nThe sampler is {self.method}, because {self._choice}." * bool(self._choice)
+        models = self.model_probabilities
+        averaged = ", averaged over these models" * (models is not None)
         return _text.summary(
-            heading(self.model, run),
+            heading(self.model, run) + chosen,
+            ""
+            if models is None
+            else _text.estimates(
+                models[["model", "probability", "se"]], "Posterior probabilities of the models"
+            ),
             _text.estimates(
-                self.real, f"Real parameters, with 95% intervals{per_unit(self.model)}"
+                self.real, f"Real parameters{averaged}, with 95% intervals{per_unit(self.model)}"
             ),
             _text.estimates(self.derived, "Derived from them"),
             _text.estimates(self._coefficients.reset_index(), "Coefficients, on the link scale"),

@@ -14,7 +14,7 @@ from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
 from recapture.results._selection import Selection
 
-SAMPLERS = ("gibbs", "emcee")
+SAMPLERS = ("gibbs", "emcee", "nuts")
 METHODS = ("mle", "joint", *SAMPLERS)
 BY_OCCASION = ("before", "after", "total")
 QUANTITIES = {

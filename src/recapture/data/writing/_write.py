@@ -46,7 +46,7 @@ def as_text(data: Histories) -> str:
 
 def _with_marks(data: Histories) -> Histories:
     index = data._covariates.index
-    if index.name in ("line", "row") and index.dtype.kind == "i":
+    if not data._has_marks:
         raise DataError("Only data read from records have marks. Leave the option marks out.")
     return replace(data, _covariates=data._covariates.reset_index().set_axis(index))
 

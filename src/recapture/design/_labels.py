@@ -1,0 +1,70 @@
+"""The labels of a mixture's classes, which the likelihood cannot tell apart."""
+
+import numpy as np
+
+from recapture._types import Bools, Floats, Ints
+from recapture.design._design import Design
+from recapture.design._variables import MIXTURE
+
+_MOST_GROUPS = 100  # in which the classes are sorted one group at a time
+
+
+class Relabelling:
+    """Sorts the classes by their mean probability of capture; or of staying, if that is the same.
+
+    Exchanging two classes is a linear map of the coefficients. It is made for all groups at once,
+    and within each set of groups that the formulas leave free. Where fixed cells or the formulas
+    tell two classes apart there is no such map, and they keep their labels.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design, plan = design, design.plan
+        grid, n = plan.grid, plan.grid.timeline.n_classes
+        self._sets = [pim[grid.points].reshape(-1, n) for pim in plan.pims.values()]
+        self._group = grid.points[0][::n]
+        stay, catch, _ = self._sets
+        telling = catch if (catch != catch[:, :1]).any() else stay
+        scopes = [np.ones(len(grid.groups), dtype=bool)]
+        if 1 < len(grid.groups) <= _MOST_GROUPS:
+            levels = (column.to_numpy() for _, column in grid.groups.items())
+            scopes += [column == value for column in levels for value in dict.fromkeys(column)]
+            scopes += list(np.eye(len(grid.groups), dtype=bool))
+        used = {v.key for term in plan.terms for v in (*term.written.by, *term.written.between)}
+        self._swaps: list[tuple[Ints, Floats]] = []
+        for scope in {one.tobytes(): one for one in scopes if MIXTURE not in used}.values():
+            for k in range(n - 1):
+                if (change := self._change(scope, k)) is not None:
+                    rows = np.unique(telling[scope[self._group]][:, k : k + 2], axis=0)
+                    self._swaps.append((rows, change))
+
+    def _change(self, scope: Bools, k: int) -> Floats | None:
+        """What exchanging the classes k and k + 1 in some groups adds to the coefficients."""
+        design, lines = self._design, []
+        order = np.arange(self._sets[0].shape[1])
+        order[[k, k + 1]] = k + 1, k
+        for i, rows in enumerate(self._sets):
+            moved = np.where(scope[self._group, None], rows[:, order], rows)
+            if not np.array_equal(design.fixed[rows], design.fixed[moved], equal_nan=True):
+                return None
+            # The shares are odds against the reference, which changes places too.
+            base = (moved * design.reference[rows]).sum(axis=1, keepdims=True) + 0 * rows
+            base = np.where(design.free[rows] & (i == 2), base, -1)
+            lines.append(np.column_stack([rows.ravel(), moved.ravel(), base.ravel()]))
+        own, other, base = np.unique(np.vstack(lines), axis=0).T
+        matrix = np.vstack([design.matrix, np.zeros(design.size)])
+        slots = np.vstack([design.slots, np.zeros(design.size)])
+        by_slot = [matrix * (slots == slot) for slot in np.unique(slots)]
+        now = np.vstack([one[own] for one in by_slot])
+        gap = np.vstack([one[other] - one[base] for one in by_slot]) - now
+        named = now[:, : len(design.names)]
+        change = np.linalg.lstsq(named, gap)[0]
+        return change if np.allclose(named @ change, gap, atol=1e-9) else None
+
+    def __call__(self, params: Floats) -> Floats:
+        design = self._design
+        flat = np.array(params, dtype=float).reshape(-1, design.size)
+        for _ in range(design.plan.grid.timeline.n_classes - 1):
+            for rows, change in self._swaps:
+                first, second = np.exp(design.log_reals(flat))[:, rows].mean(axis=1).T
+                flat[first > second, : len(change)] += flat[first > second] @ change.T
+        return flat.reshape(np.shape(params))

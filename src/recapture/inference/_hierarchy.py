@@ -1,0 +1,122 @@
+"""The coordinates in which samplers move standard deviations and the effects of groups.
+
+A standard deviation's coordinate covers the whole line, whatever the range of its prior. An effect
+is moved as a standard score z in its own approximate conditional distribution:
+
+    effect = sigma c (z + sigma c (offset - drag . position)),    c = 1 / sqrt(1 + sigma^2 I)
+
+where I is the information that the data have on it. Without any that is the non-centred form, which
+a small variance needs, and with much it is the centred one. Any I, offset and drag give the same
+posterior.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recapture._compile import compiled
+from recapture._types import Floats
+from recapture.design._links import LOGIT, inverse
+
+BETWEEN, SOFTPLUS, EXPONENTIAL = range(3)  # how a coordinate gives a standard deviation
+_NONE = 1e-150  # stands for a standard deviation of 0 in a logarithm
+
+
+class Hierarchy(NamedTuple):
+    """The effects are the last coordinates. Each model has one of the `switches`."""
+
+    spreads: Floats = np.zeros((0, 4))  # its coordinate or -1, how it is given, and its bounds
+    switches: Floats = np.zeros((1, 0))  # (model, spread): 1 if it is in the model, or else 0
+    effects: Floats = np.zeros((0, 3))  # the place of its spread, its information and its offset
+    drag: Floats = np.zeros((0, 0))  # (effect, coordinate before the effects)
+
+
+@compiled
+def _sigmas(hierarchy: Hierarchy, model: int, position: Floats) -> Floats:
+    """(spread, these): its value, and the slope of that in its coordinate."""
+    result = np.zeros((len(hierarchy.spreads), 2))
+    for s in range(len(result)):
+        at, how, low, high = hierarchy.spreads[s]
+        x = position[int(at)] if at >= 0 else 0.0
+        log_share, log_rest, rest, _ = inverse(LOGIT, x)
+        share = math.exp(log_share)
+        if how == BETWEEN:
+            sigma, slope = low + (high - low) * share, (high - low) * share * rest
+        elif how == SOFTPLUS:
+            sigma, slope = -log_rest, share
+        else:
+            sigma = slope = math.exp(min(x, 100.0))
+        result[s, 0] = sigma * hierarchy.switches[model, s]
+        result[s, 1] = slope * hierarchy.switches[model, s]
+    return result
+
+
+@compiled
+def _effect(hierarchy: Hierarchy, j: int, position: Floats, sigma: float) -> tuple[float, ...]:
+    """c, what is in the inner bracket, and the effect over sigma."""
+    first, lead = hierarchy.drag.shape[1], hierarchy.effects[j, 2]
+    for i in range(first):
+        lead -= hierarchy.drag[j, i] * position[i]
+    c = 1.0 / math.sqrt(1.0 + sigma * sigma * hierarchy.effects[j, 1])
+    return c, lead, c * (position[first + j] + sigma * c * lead)
+
+
+@compiled
+def expand(hierarchy: Hierarchy, model: int, position: Floats, plain: Floats) -> float:
+    """Write the position in plain coordinates. Return the log of what the prior of the effects has,
+    with its Jacobian, beyond standard normal scores."""
+    sigmas, total = _sigmas(hierarchy, model, position), 0.0
+    for i in range(len(position)):
+        plain[i] = position[i]
+    for s in range(len(sigmas)):
+        if hierarchy.spreads[s, 0] >= 0:
+            plain[int(hierarchy.spreads[s, 0])] = 2.0 * math.log(max(sigmas[s, 0], _NONE))
+    for j in range(len(hierarchy.effects)):
+        sigma, at = sigmas[int(hierarchy.effects[j, 0]), 0], hierarchy.drag.shape[1] + j
+        c, _, standard = _effect(hierarchy, j, position, sigma)
+        plain[at] = sigma * standard
+        total += (position[at] ** 2 - standard**2) / 2 + math.log(c)
+    return total
+
+
+@compiled
+def contract(hierarchy: Hierarchy, model: int, position: Floats, gradient: Floats) -> None:
+    """Turn a gradient in plain coordinates into one at `position`, and add that of `expand`."""
+    sigmas, first = _sigmas(hierarchy, model, position), hierarchy.drag.shape[1]
+    on_sigma = np.zeros(len(sigmas))
+    for s in range(len(sigmas)):
+        if hierarchy.spreads[s, 0] >= 0:
+            at = int(hierarchy.spreads[s, 0])
+            on_sigma[s] = 2.0 * gradient[at] / max(sigmas[s, 0], _NONE)
+            gradient[at] = 0.0
+    for j in range(len(hierarchy.effects)):
+        s, z, on_effect = int(hierarchy.effects[j, 0]), position[first + j], gradient[first + j]
+        sigma = sigmas[s, 0]
+        c, lead, standard = _effect(hierarchy, j, position, sigma)
+        on_standard, bend = on_effect * sigma - standard, -sigma * hierarchy.effects[j, 1] * c * c
+        gradient[first + j] = on_standard * c + z
+        for i in range(first):
+            gradient[i] -= on_standard * sigma * c * c * hierarchy.drag[j, i]
+        stretch = c * (z * bend + c * lead * (1.0 + 2.0 * sigma * bend))
+        on_sigma[s] += on_effect * standard + on_standard * stretch + bend
+    for s in range(len(sigmas)):
+        if hierarchy.spreads[s, 0] >= 0:
+            gradient[int(hierarchy.spreads[s, 0])] += on_sigma[s] * sigmas[s, 1]
+
+
+@compiled
+def _expand_each(hierarchy: Hierarchy, models: Floats, positions: Floats) -> Floats:
+    plain = np.empty(positions.shape)
+    for i in range(len(positions)):
+        expand(hierarchy, int(models[i]), positions[i], plain[i])
+    return plain
+
+
+def expanded(hierarchy: Hierarchy, positions: Floats, models: Floats | None = None) -> Floats:
+    """Any array of positions in plain coordinates, each under its model; by default the first."""
+    if not len(hierarchy.spreads):
+        return positions
+    flat = np.array(positions.reshape(-1, positions.shape[-1]), order="C")
+    chosen = np.zeros(len(flat)) if models is None else models.astype(float).ravel()
+    return _expand_each(hierarchy, chosen, flat).reshape(positions.shape)
