@@ -10,7 +10,7 @@ from scipy.special import chdtrc, fdtrc
 from recapture._errors import EstimationError, EstimationWarning, ModelError, warn
 from recapture.analysis._comparable import common_c_hat, refuse_incomparable
 from recapture.analysis._nesting import nesting
-from recapture.models._model import Model
+from recapture.models._model import Model, likelihood_of
 from recapture.results._fit import Fit
 from recapture.results._hypothesis import HypothesisTest
 
@@ -93,7 +93,12 @@ def _chain(items: list[Any]) -> tuple[list[Fit], tuple[str, ...]]:
                 f"{names[1]} fits worse than {names[0]}, which it contains, so it stopped at a "
                 "local maximum. Fit it with more starts."
             )
-        if relation == "edge":
+        if _n_classes(small) < _n_classes(large):
+            notes.append(
+                "Between mixtures with different numbers of classes the statistic is not "
+                "chi-square, and the p-value may be too small."
+            )
+        elif relation == "edge":
             notes.append(
                 f"{names[0]} lies on a boundary of {names[1]}, so the p-value is too large."
             )
@@ -103,6 +108,10 @@ def _chain(items: list[Any]) -> tuple[list[Fit], tuple[str, ...]]:
         )
     warn(notes, EstimationWarning)
     return fits, tuple(notes)
+
+
+def _n_classes(fit: Fit) -> int:
+    return likelihood_of(fit).design.plan.grid.timeline.n_classes
 
 
 def _table(fits: list[Fit]) -> pd.DataFrame:

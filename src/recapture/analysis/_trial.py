@@ -64,8 +64,12 @@ class Trial:
         own, true = Alignment([likelihood, source]).rows
         by_row = pd.Series(values[true]).groupby(own)
         self._varies = bool((by_row.max() - by_row.min() > 1e-9).any())
-        values = by_row.mean().reindex(range(len(likelihood.keys))).to_numpy()
-        free = np.flatnonzero(likelihood.design.free)
+        # What PIMs do not index, such as a sigma, has a true value if the truth has the same row.
+        named = dict(zip(row_labels(source.keys), values, strict=True))
+        others = pd.Series(row_labels(likelihood.keys)).map(named).astype(float)
+        values = by_row.mean().reindex(others.index).fillna(others).to_numpy()
+        design = likelihood.design
+        free = np.flatnonzero(design.free & ~np.isnan(values[: len(design.keys)]))
         keys, self._truth = likelihood.design.keys.iloc[free], values[free]
         self._n_real = len(free)
         if options["derive"] is not None:

@@ -16,7 +16,7 @@ from recapture._errors import ModelError
 from recapture._types import Bools, Floats, Ints
 from recapture.design._algebra import independent
 from recapture.design._fix import SIGMA, Fix
-from recapture.design._formula import Formula
+from recapture.design._formula import Formula, shown_level
 from recapture.design._grid import Timeline
 from recapture.design._links import FIXED, LARGEST_SIGMA, LOG
 from recapture.design._plan import Effects, Part, Plan, Term
@@ -67,7 +67,12 @@ class _Spreads(Part):
         self.keys = by.reset_index(drop=True).assign(**{BETWEEN: term.label})
         self.keys.insert(0, "parameter", SIGMA + name)
         self.names = [
-            ":".join([f"{SIGMA}{name}.{term.label}", *(f"{key}[{by[key].iloc[i]}]" for key in by)])
+            ":".join(
+                [
+                    f"{SIGMA}{name}.{term.label}",
+                    *(f"{key}[{shown_level(by[key].iloc[i])}]" for key in by),
+                ]
+            )
             for i in range(n)
         ]
         self.matrix, self.slots, self.typical = np.eye(n), np.zeros((n, n), int), np.zeros((n, 0))
@@ -169,11 +174,11 @@ class _Levels:
         """`seen` holds the patterns of the effects that have been checked."""
         own = np.flatnonzero((self.spread == spread) & ~self.is_new)
         if len(own) < 2:
-            level = self.keys.iloc[own[0]].drop(["parameter", BETWEEN])
+            keys = self.keys.iloc[own[0]].drop(["parameter", BETWEEN])
+            level = listed(f"{key} = {shown_level(value)}" for key, value in keys.items())
             raise ModelError(
-                f"The grouping of {self.where} has only one level "
-                f"({listed(f'{key} = {value}' for key, value in level.items())}), and a variance "
-                "needs at least two. Remove the term, or add data from more levels."
+                f"The grouping of {self.where} has only one level ({level}), and a variance needs "
+                "at least two. Remove the term, or add data from more levels."
             )
         old = ~self.is_new[self.effect]
         columns = self.effect[old, None] == own

@@ -75,6 +75,7 @@ class Formula:
         }
         levelled = {self.variables[n] for e in self.expressions if e.makes_factor for n in e.names}
         self.individual: list[Variable] = []
+        self._of_levels: list[Variable] = []  # the covariates of a year, or of another group
         for variable in dict.fromkeys(self.variables.values()):
             if variable.kind == "varying" and variable in levelled:
                 raise ModelError(
@@ -84,14 +85,17 @@ class Formula:
             if variable.kind in ("data", "varying") and variable not in levelled:
                 if variable.is_factor:
                     scope.check_factor(variable)
-                elif not any(is_shared_within(variable, term, scope) for term in self.random):
+                elif any(is_shared_within(variable, term, scope) for term in self.random):
+                    self._of_levels.append(variable)
+                else:
                     self.individual.append(variable)
 
     @property
     def row_variables(self) -> list[Variable]:
         """The groups that differ only in the variance between individuals share their rows."""
         grouping = [v for term in self.random if term.between for v in (*term.between, *term.by)]
-        return [*(v for v in self.variables.values() if v not in self.individual), *grouping]
+        own = [v for v in self.variables.values() if v not in (*self.individual, *self._of_levels)]
+        return [*own, *grouping, *self._of_levels]
 
     @property
     def factors(self) -> set[str]:
@@ -167,7 +171,7 @@ class Columns:
                 slot.append(slots.setdefault(tuple((i, picked[i]) for i in outside), len(slots)))
                 self._recipes.append((j, [(i, picked[i]) for i in numeric if i not in outside]))
                 words = [
-                    f"{formula.expressions[int(i)].label}[{mark}{_shown(self._levels[int(i)][int(level)])}]"
+                    f"{formula.expressions[int(i)].label}[{mark}{shown_level(self._levels[int(i)][int(level)])}]"
                     if level
                     else formula.expressions[int(i)].label
                     + f"[{picked[int(i)] + 1}]" * (width[int(i)] > 1)
@@ -204,7 +208,7 @@ class Columns:
                 at = rows.iloc[int(np.isfinite(array).all(axis=1).argmin())].dropna().iloc[1:]
                 raise ModelError(
                     f"{formula.expressions[i].label} in {formula.where} is not a finite number "
-                    f"at {', '.join(f'{key} = {_shown(value)}' for key, value in at.items())}."
+                    f"at {', '.join(f'{key} = {shown_level(value)}' for key, value in at.items())}."
                 )
         result = coded[:, [j for j, _ in self._recipes]]
         for column, (_, factors) in zip(result.T, self._recipes, strict=True):
@@ -294,5 +298,5 @@ def _plain(values: Any) -> Any:
     return values
 
 
-def _shown(level: Any) -> str:
+def shown_level(level: Any) -> str:
     return f"{level:.10g}" if isinstance(level, float) else str(level)

@@ -15,9 +15,10 @@ from recapture.inference._likelihood import Likelihood
 from recapture.inference._optimiser import first_guess, peak
 from recapture.inference._parallel import Advance
 from recapture.inference._prior_set import PriorSet
-from recapture.inference._target import log_densities, target_of
+from recapture.inference._target import interior, log_densities, target_of
 
 DEGREES = 6.0  # of freedom of the proposal, whose tails should be heavier than the posterior's
+_RIVALS = 20  # further starts in the search for the mode of a mixture
 
 
 class Sampler(ABC):
@@ -89,6 +90,13 @@ class Problem:
             self.counts = self.counts + 1e-200 * likelihood.limits
             pull, guarded = 0.5, self.target._replace(edges=likelihood.limits)
         mode = peak(likelihood, guarded, self.coordinates, pull)
+        if likelihood.least_spread:  # there are rival modes, and a chain may never leave its own
+            rng = np.random.default_rng(0)
+            starts = [interior(likelihood, self.coordinates, rng, 1.4) for _ in range(_RIVALS)]
+            modes = np.array(
+                [mode, *(peak(likelihood, guarded, self.coordinates, pull, x) for x in starts)]
+            )
+            mode = modes[self.log_density(modes).argmax()]
         self.proposal = Proposal.of(mode, first_guess(guarded, self.counts, pull, mode, 0.02))
 
     def log_density(self, positions: Floats, model: int | None = None) -> Floats:
