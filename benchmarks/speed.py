@@ -8,6 +8,7 @@ Without the folder of reference data, simulated data stand in for all data sets.
 import argparse
 import os
 import platform
+import runpy
 import time
 import warnings
 from collections.abc import Callable
@@ -164,6 +165,39 @@ def scaling(data: rc.Histories, quick: bool) -> list[str]:
     return [*lines, f"{n} states, {large!r}: {seconds:.1f} s"]
 
 
+def random_effects(dippers: rc.Histories, quick: bool, repeats: int) -> list[str]:
+    """The baseline has no such models."""
+    example = runpy.run_path(str(EXAMPLE.with_name("warbler_years.py")))
+    models = {
+        "Royle's model": rc.CJS(dippers, "~ time + (1 | id)", "~ time + (1 | id)"),
+        "11 years of warblers": example["hierarchical"](example["warblers"](seed=1)[0]),
+    }
+    lines = []
+    for name, model in models.items():
+        model.sample(draws=10, warmup=10, seed=1)
+        runs = [
+            timed(
+                partial(
+                    model.sample,
+                    draws=10 if quick else None,
+                    warmup=10 if quick else None,
+                    seed=seed,
+                )
+            )
+            for seed in range(repeats)
+        ]
+        seconds = np.median([seconds for seconds, _ in runs])
+        rate = np.median([post.real["ess"].min() / seconds for seconds, post in runs])
+        converged = sum(post.converged for _, post in runs)
+        lines.append(
+            f"{name}, by {runs[0][1].method}: {rate:,.0f} ESS/s, {seconds:.1f} s, "
+            f"{converged} of {repeats} runs converged"
+        )
+        if not quick:
+            lines[-1] += f"; a fit takes {timed(model.fit, 3)[0]:.1f} s"
+    return lines
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference", type=Path, help="the folder of reference data")
@@ -191,7 +225,9 @@ def main() -> None:
     print(f"{'work':24}{'recapture':>16}{'baseline':>16}{'ratio':>8}")
     for work, (ours, theirs, ratio) in rows.items():
         print(f"{work:24}{ours:>16}{theirs:>16}{ratio:8.0f}")
-    print(*scaling(geese, options.quick), sep="\n")
+    print(
+        *scaling(geese, options.quick), *random_effects(dippers, options.quick, repeats), sep="\n"
+    )
 
 
 if __name__ == "__main__":

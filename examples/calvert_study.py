@@ -70,7 +70,7 @@ def simulate(scenario: Scenario, rng: np.random.Generator) -> tuple[rc.Histories
         state = np.where(rng.random(len(year)) < truth[year, 3 + state], 1 - state, state)
         seen.append((state + 1) * (alive & (rng.random(len(year)) < truth[year, 2])))
     ch = ["".join(symbols) for symbols in np.array(list("0AB"))[np.transpose(seen)]]
-    return rc.read(pd.DataFrame({"ch": ch, "year": year + 1})), truth
+    return rc.read(pd.DataFrame({"ch": ch, "year": year + 1}), n_occasions=DAYS), truth
 
 
 def scored(post: rc.Posterior, truth: np.ndarray, model: str) -> pd.DataFrame:

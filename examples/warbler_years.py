@@ -42,7 +42,7 @@ def hierarchical(data: rc.Histories) -> rc.Transience:
     return rc.Transience(data, phi=BY_FAT_AND_YEAR, p=BY_FAT_AND_YEAR, tau=BY_FAT_AND_YEAR)
 
 
-def main() -> None:
+def main() -> tuple[rc.Posterior, pd.DataFrame]:
     data, truth = warblers(seed=1)
     with warnings.catch_warnings(action="ignore", category=rc.RecaptureWarning):
         post = hierarchical(data).sample(seed=1)
@@ -60,9 +60,11 @@ def main() -> None:
         coverage=years["truth"].between(years["lower"], years["upper"]).where(years["se"] > 0),
         no_interval=years["lower"].isna(),
     )
-    scores = years.groupby(["parameter", "method"], sort=False)
+    columns = ["error", "width", "coverage", "no_interval"]
+    scores = years.groupby(["parameter", "method"])[columns].mean().astype(float)
     print("\nEach year's estimate against the truth; gibbs and mle take the years as independent")
-    print(scores[["error", "width", "coverage", "no_interval"]].mean().astype(float).round(3))
+    print(scores.round(3))
+    return post, scores
 
 
 if __name__ == "__main__":

@@ -128,6 +128,12 @@ def quadrature(*limits, nodes=60):
     return *axes, np.prod(np.meshgrid(*[w] * len(limits)), axis=0)
 
 
+def normal_grid(nodes):
+    """Evenly spaced points, and the weights of a standard normal there."""
+    z = np.linspace(-8, 8, nodes)
+    return z, np.exp(-(z**2) / 2) * (z[1] - z[0]) / np.sqrt(2 * np.pi)
+
+
 def moments(values, log_density, weights):
     mass = np.exp(log_density - log_density.max()) * weights
     mean = np.average(values, weights=mass)

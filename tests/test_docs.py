@@ -38,7 +38,7 @@ def test_command_examples(monkeypatch):
         r"^recapture (.*)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE
     )
     codes = [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands]
-    assert codes == [0] * 9
+    assert codes == [0] * 10
 
 
 @pytest.mark.parametrize(

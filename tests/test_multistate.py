@@ -14,7 +14,7 @@ from scipy.special import expit
 
 import recapture as rc
 
-BOTH = pytest.mark.parametrize("method", ["gibbs", "emcee"])
+SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
 MOVES = {"A": [0.7, 0.2, 0.1], "B": [0.2, 0.6, 0.2], "C": [0.1, 0.1, 0.8]}
 
 
@@ -246,7 +246,7 @@ def test_pims_go_back_in(data, options):
 TINY = ["AAB", "A0B", "AB0", "A00", "BB0", "B0A", "B00", "0AA", "0B0", "AA0"]
 
 
-@BOTH
+@SAMPLERS
 def test_the_posterior_with_dirichlet_priors(method):
     phi, leave_a, leave_b, weights = quadrature((0, 1), (0, 1), (0, 1), nodes=40)
     leave = {"A": leave_a, "B": leave_b}
@@ -273,7 +273,7 @@ def test_the_posterior_with_dirichlet_priors(method):
     assert unseen == pytest.approx(mean, abs=oracle.SIGMAS * sd / np.sqrt(1000))
 
 
-@BOTH
+@SAMPLERS
 def test_with_every_move_seen_the_posterior_is_dirichlet(method):
     data = histories(["AAB", "ABB", "ACA", "BAA", "BAC", "AAA", "CAA"], [3, 2, 1, 4, 2, 5, 1])
     model = rc.Multistate(data, memory=True, fixed=[rc.Fix("p", 1), rc.Fix("phi", 1)])
@@ -399,7 +399,7 @@ def test_both_forms_derive_the_same_share_and_stay(passing):
         rc.Transience(keen).fit()
 
 
-@BOTH
+@SAMPLERS
 @pytest.mark.parametrize("form", ["calvert", "pradel"])
 def test_the_posterior_of_transience(form, method):
     phi, p, tau, weights = quadrature((0, 1), (0, 1), (0, 1), nodes=40)

@@ -11,7 +11,7 @@ from scipy.special import expit, softmax
 
 import recapture as rc
 
-BOTH = pytest.mark.parametrize("method", ["gibbs", "emcee"])
+SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
 FORMS = ["gamma", "f", "growth"]
 
 
@@ -217,7 +217,7 @@ def test_simulated_histories_have_their_probabilities(form):
 TINY = ["1100", "1010", "0110", "0111", "1000", "0100", "0010", "0011", "0001", "1101"]
 
 
-@BOTH
+@SAMPLERS
 @pytest.mark.parametrize("form", FORMS)
 def test_pradels_posterior(form, method):
     """With an interval of 2, the priors are uniform on phi^2, p and a share x."""
@@ -233,7 +233,7 @@ def test_pradels_posterior(form, method):
     assert_exact(post, [phi, p, third], density, weights)
 
 
-@BOTH
+@SAMPLERS
 def test_popans_posterior(method):
     """The priors are flat on the entries, and on the share of N that was caught."""
     ch, freq = all_histories(2), [9, 7, 12]

@@ -1,4 +1,4 @@
-"""Both samplers against posteriors known by quadrature, and against each other."""
+"""The samplers against posteriors known by quadrature, and against each other."""
 
 import numpy as np
 import oracle
@@ -19,10 +19,10 @@ from scipy.special import expit, logit
 
 import recapture as rc
 
-BOTH = pytest.mark.parametrize("method", ["gibbs", "emcee"])
+SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
 
 
-@BOTH
+@SAMPLERS
 @pytest.mark.parametrize("link", ["logit", "sin", "identity"])
 def test_royles_table_1(method, link):
     data, (phi, p, weights) = histories(ROYLE), quadrature((0, 1), (0, 1))
@@ -32,7 +32,7 @@ def test_royles_table_1(method, link):
     assert_exact(rc.CJS(data, links=link).sample(method, seed=1), [phi, p], density, weights)
 
 
-@BOTH
+@SAMPLERS
 def test_dippers_with_time_in_both(dippers, method):
     with pytest.warns(rc.EstimationWarning, match="split comes from the prior"):
         post = rc.CJS(dippers, "~ time", "~ time").sample(method, seed=1)
@@ -42,7 +42,7 @@ def test_dippers_with_time_in_both(dippers, method):
     assert ((post.real["mean"] - expected).abs() < error).all()
 
 
-@BOTH
+@SAMPLERS
 @pytest.mark.parametrize("size", [1, 300])
 def test_beta_priors_are_on_the_median_interval(method, size):
     lengths = np.array([1, 6, 2, 2])
@@ -57,7 +57,7 @@ def test_beta_priors_are_on_the_median_interval(method, size):
     assert "over 2" in post.priors["on"][0]
 
 
-@BOTH
+@SAMPLERS
 @pytest.mark.parametrize("link", INVERSE_LINKS)
 def test_normal_priors_on_standardised_coefficients(method, link):
     data = histories(ROYLE)
@@ -73,7 +73,7 @@ def test_normal_priors_on_standardised_coefficients(method, link):
     assert_exact(model.sample(method, seed=1), p, density, weights)
 
 
-@BOTH
+@SAMPLERS
 def test_priors_on_the_centre_and_on_a_named_coefficient(method):
     data = histories(ROYLE, intervals=2)
     model = rc.CJS(data, "~ Time", fixed=[rc.Fix("p", 0.5)])
@@ -85,7 +85,7 @@ def test_priors_on_the_centre_and_on_a_named_coefficient(method):
     assert_exact(model.sample(method, priors=priors, seed=1), phi, density, weights)
 
 
-@BOTH
+@SAMPLERS
 def test_a_covariate_is_standardised_over_the_animals(method):
     freq, mass = np.array([9, 6, 1, 1]), np.array([10, 10, 20, 20])
     data = histories(["110", "100", "111", "100"], freq, mass=mass)
@@ -98,7 +98,7 @@ def test_a_covariate_is_standardised_over_the_animals(method):
     assert_exact(post, [expit(centre)], density, weights)
 
 
-@BOTH
+@SAMPLERS
 def test_an_mlogit_set_has_a_flat_dirichlet_prior(method):
     data = histories(["110", "101", "100", "011"], [2, 1, 3, 1])
     model = rc.CJS(data, p="~ time", links={"p": "mlogit"}, fixed=[rc.Fix("phi", 0.9)])
@@ -109,7 +109,7 @@ def test_an_mlogit_set_has_a_flat_dirichlet_prior(method):
     )
 
 
-@BOTH
+@SAMPLERS
 def test_a_prior_picks_cells_and_is_returned_where_there_are_no_data(method):
     model = rc.CJS(histories(["0" + ch for ch in ROYLE]), "~ time")
     post = model.sample(method, priors=[rc.Prior("phi", rc.Beta(2, 8), occasion=1)], seed=1)
@@ -150,7 +150,7 @@ def test_the_default_prior_does_not_depend_on_contrasts_or_units():
     assert one.real["mean"].tolist() == pytest.approx(other.real["mean"].tolist(), abs=1e-4)
 
 
-@BOTH
+@SAMPLERS
 def test_a_short_chain_warns_and_a_seed_repeats_on_any_number_of_cores(method):
     model = rc.CJS(simulated(1), "~ mass", "~ time")
     with pytest.warns(rc.ConvergenceWarning, match="too short.*ESS.*R-hat"):
@@ -205,3 +205,13 @@ def test_bad_priors():
         rc.Beta(0, 1)
     with pytest.raises(rc.ModelError, match="lower < mean < upper"):
         rc.Beta.from_interval(0.9, 0.1, 0.5)
+
+
+def test_divergences_are_counted_and_kept_in_the_result():
+    model = rc.CJS(histories(ROYLE), p="~ Time", links={"p": "identity"})
+    with pytest.warns(rc.ConvergenceWarning, match="iterations of NUTS diverged"):
+        post = model.sample("nuts", draws=200, seed=1)
+    assert post.divergences > 0 and f"{post.divergences} divergences" in post.summary()
+    assert any("has an edge" in note for note in post.notes)
+    usual = model.sample(draws=200, seed=1)
+    assert usual.divergences is None and "The sampler is gibbs, because" in usual.summary()

@@ -24,6 +24,7 @@ from recapture.design._links import LARGEST_SIGMA
 STAY, CATCH = range(2)  # the parts
 _STEP = 0.8  # in standard deviations of a peak; the error is about exp(-2 pi^2 / step^2)
 _REACH, _LONGEST_REACH = 7.5, 37.0  # in standard deviations of the effect
+_LONG = 100  # steps
 _AT_ONCE = 16  # nodes in a round of vector instructions
 _LARGEST_LOGIT = 2 * math.log(LARGEST_SIGMA) + 1e-9
 _AT_THE_ENDS = 1e-11  # the share of a history's probability that may lie on the outermost nodes
@@ -169,6 +170,18 @@ def _backward(part: _Part, k: int, n_steps: int, other: Floats, worth: float) ->
 
 
 @compiled
+def _shuffle(factors: Ints) -> None:
+    """After a very long run of misses, the nodes that a run of captures needs would have
+    underflowed. So spread each run evenly; a product has no order."""
+    n, before = len(factors), factors.copy()
+    stride = int(0.618 * n)
+    while math.gcd(stride, n) > 1:
+        stride += 1
+    for j in range(n):
+        factors[j] = before[j * stride % n]
+
+
+@compiled
 def _route(
     tables: "Varied", h: int, first: int, stay: Ints, catch: Ints, one: int
 ) -> tuple[int, int, int]:
@@ -182,6 +195,8 @@ def _route(
             catch[0, n_steps], catch[1, n_steps] = 2 * n + caught, one
             n_steps += 1
             known = n_steps if caught else known
+    if known > _LONG:
+        _shuffle(catch[0, :known])
     for j in range(n_steps + 1):
         if j < known or j == n_steps:
             stay[1, j] = catch[1, j] = one
