@@ -182,7 +182,7 @@ def test_indicators_give_the_ratio_of_evidences(method):
         assert row["mean"] == pytest.approx(
             mean / total, abs=SIGMAS * row["sd"] / row["ess"] ** 0.5
         )
-    assert "averaged over these models" in post.summary()
+    assert "averaged over the models" in post.summary()
 
 
 def test_each_animals_effect(binomial):

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from recapture.design._fix import Fix
     from recapture.inference._priors import (
         Beta,
+        Categorical,
         Dirichlet,
         HalfNormal,
         InverseGamma,
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
         Uniform,
     )
     from recapture.models._cjs import CJS
+    from recapture.models._jolly_seber_stopover import JollySeberStopover
     from recapture.models._multistate import Multistate
     from recapture.models._popan import POPAN
     from recapture.models._pradel import Pradel
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from recapture.results._fit import Fit
     from recapture.results._gof import GoodnessOfFit
     from recapture.results._hypothesis import HypothesisTest
+    from recapture.results._jumps import JumpPosterior
     from recapture.results._overdispersion import Overdispersion
     from recapture.results._posterior import Posterior
     from recapture.results._predictive import PredictiveCheck
@@ -68,6 +71,7 @@ _HOMES = {
     "Beta": "inference._priors",
     "Bootstrap": "results._bootstrap",
     "CJS": "models._cjs",
+    "Categorical": "inference._priors",
     "Check": "results._check",
     "Comparison": "results._comparison",
     "Dirichlet": "inference._priors",
@@ -78,6 +82,8 @@ _HOMES = {
     "Histories": "data._histories",
     "HypothesisTest": "results._hypothesis",
     "InverseGamma": "inference._priors",
+    "JollySeberStopover": "models._jolly_seber_stopover",
+    "JumpPosterior": "results._jumps",
     "Multistate": "models._multistate",
     "Normal": "inference._priors",
     "Overdispersion": "results._overdispersion",
@@ -116,6 +122,7 @@ __all__ = [
     "POPAN",
     "Beta",
     "Bootstrap",
+    "Categorical",
     "Check",
     "Comparison",
     "ConvergenceWarning",
@@ -131,6 +138,8 @@ __all__ = [
     "Histories",
     "HypothesisTest",
     "InverseGamma",
+    "JollySeberStopover",
+    "JumpPosterior",
     "ModelError",
     "Multistate",
     "Normal",

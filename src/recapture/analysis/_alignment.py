@@ -45,6 +45,12 @@ class Alignment:
                 {k: v for k, v in pim.items() if k not in real or real[k].kind != "first"}
                 for pim in pims
             ]
+        # Classes answer to each other only between mixtures that have equally many.
+        for x, own_pims in zip(likelihoods, pims, strict=True):
+            if (n := x.design.plan.grid.timeline.n_classes) > grid.timeline.n_classes:
+                for name, pim in x.design.plan.pims.items():
+                    if np.ptp(pim.reshape(-1, n), axis=1).any():
+                        del own_pims[name]
         real = {name: one for name, one in real.items() if all(name in pim for pim in pims)}
         keys, tables, rows = [x.keys for x in likelihoods], [], []
         for name in dict.fromkeys([*real, *(n for n in pims[0] if all(n in pim for pim in pims))]):
@@ -68,8 +74,7 @@ def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
     data = first.scope.data
     if len({grid.timeline.states for grid in grids if len(grid.timeline.states) > 1}) > 1:
         raise ModelError("These models have different states, so their rows cannot be matched.")
-    if len(sizes := {grid.timeline.n_classes for grid in grids} - {1}) > 1:
-        raise ModelError("These mixtures have different classes, so their rows cannot be matched.")
+    sizes = {grid.timeline.n_classes for grid in grids} - {1}
     names = list(dict.fromkeys(name for grid in grids for name in grid.groups))
     if all(_same_rows(grid.scope.data, data) for grid in grids):
         groups = np.array([grid.group for grid in grids])
@@ -93,7 +98,8 @@ def _finest(grids: list[Grid]) -> tuple[Grid, list[Ints]]:
     grid = Grid(
         first.scope,
         first.timeline._replace(
-            memory=any(grid.timeline.memory for grid in grids), n_classes=max(sizes, default=1)
+            memory=any(grid.timeline.memory for grid in grids),
+            n_classes=max(sizes) if len(sizes) == 1 else 1,
         ),
         (first.group, table.iloc[order].reset_index(drop=True)),
         by_cohort=any(grid.shape[1] > 1 for grid in grids),

@@ -25,6 +25,11 @@ def refuse_incomparable(models: Sequence[Any], what: str) -> None:
                 f"{pair} have different data, so their {what} cannot be compared. Fit all models "
                 "to the same histories."
             )
+        if likelihoods[0].surveyed != likelihoods[1].surveyed:
+            raise ModelError(
+                f"{pair} have different counts or kinds of day, so their {what} cannot be "
+                "compared. Give all models the same table of occasions."
+            )
         if likelihoods[0].constants() != likelihoods[1].constants():
             raise ModelError(
                 f"{pair} split the animals into different groups, which changes this likelihood "

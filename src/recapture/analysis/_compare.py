@@ -11,6 +11,8 @@ from recapture._errors import ModelError
 from recapture.analysis._disagreement import explain
 from recapture.analysis._shrinkage import independent_results, pooled_parameters, with_covariates_of
 from recapture.data._histories import Histories
+from recapture.models._jolly_seber_stopover import JollySeberStopover
+from recapture.models._passing_numbers import GROUP
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._comparison import Comparison
 from recapture.results._fit import Fit
@@ -43,6 +45,7 @@ def compare(
     """Put the estimates of any number of results in one table, and say where they disagree.
 
     A stopover from a posterior brings along the maximum-likelihood result of its joint model.
+    Beside a stopover, the mean stay of a `JollySeberStopover` is shown as `per_arrival`.
     `derive` adds functions of the real parameters, as for `Fit.derive`.
 
     For a model with random effects of years or other groups, `independent=True` adds the results of
@@ -62,7 +65,7 @@ def side_by_side(results: Sequence[Any], derive: Any, labels: Sequence[str] = ()
     """`labels` replace those that the methods would have."""
     answers = [_answer(result, derive) for result in results]
     if len({isinstance(result, Stopover) for result in results}) > 1:
-        raise ModelError("Stays and probabilities are different things. Compare each by itself.")
+        answers = [_with_mean_stay(*pair) for pair in zip(results, answers, strict=True)]
     one_model = len({answer.model for answer in answers}) == 1
     pooled = [answer for answer in answers if answer.pooled]
     if pooled and len(pooled) < len(answers):
@@ -115,6 +118,20 @@ def side_by_side(results: Sequence[Any], derive: Any, labels: Sequence[str] = ()
         },
         _heading=f"{answers[0].model if one_model else 'Several models'}\n{data!r}{scale}",
     )
+
+
+def _with_mean_stay(result: Any, answer: _Answer) -> _Answer:
+    """Beside a stopover, the mean stay of all the birds of a season is its `per_arrival`."""
+    rows = answer.rows
+    if isinstance(result, Stopover):
+        rows = rows[rows["parameter"] == "per_arrival"].drop(columns="occasion")
+        method = f"stopover {answer.method}"
+        return answer._replace(method=method, rows=rows, facts=answer.facts | {"schaub": True})
+    if not isinstance(result.model, JollySeberStopover):
+        raise ModelError("Stays and probabilities are different things. Compare each by itself.")
+    is_mean = (rows["parameter"] == "stay") & rows.reindex(columns=[GROUP])[GROUP].isna()
+    rows = rows.assign(parameter=rows["parameter"].mask(is_mean, "per_arrival"))
+    return answer._replace(rows=rows, facts=answer.facts | {"schaub": False})
 
 
 def _with_joint_fits(results: Sequence[Any]) -> list[Any]:
@@ -187,7 +204,7 @@ def _answer(result: Any, derive: Any) -> _Answer:
         meaning = f"the MLE, with profile intervals{result.fit._adjusted}"
     else:
         method, priors = result.method, _priors(result)
-        averaged = ", averaged over models" * (result.model_probabilities is not None)
+        averaged = ", averaged over models" * bool(result._models())
         meaning = (
             f"posterior mean and central interval{averaged} (least ESS {rows['ess'].min():,.0f}, "
             f"greatest R-hat {rows['r_hat'].max():.3f}, seed {result.seed}). "
@@ -197,5 +214,6 @@ def _answer(result: Any, derive: Any) -> _Answer:
         facts |= {"overlap": pd.Series(result._overlap), **priors}
         notes += [f"{method}: {note}" for note in result._doubts]
     pooled, name = pooled_parameters(result), f"{type(model).__name__} {model.name}"
+    rows = rows[(rows.index < len(result.real)) | ~rows["parameter"].isin(model._UNLISTED)]
     facts["pooled"] = rows["parameter"].isin(pooled)
     return _Answer(method, name, model.data, meaning, rows, facts, notes, bool(pooled))

@@ -82,6 +82,12 @@ def _difference(row: Any, reference: Any) -> str:
     wider = np.maximum(row.se, reference.se) > _WIDER * spread
     if not (apart or wider):
         return ""
+    if getattr(row, "schaub", False) != getattr(reference, "schaub", False):
+        return (
+            "The stays are counted differently. JollySeberStopover counts whole occasions present, "
+            "which adds about half an interval, and stops at the end of the study. Schaub's "
+            "estimator runs on beyond it, and has no retention groups."
+        )
     if not row.same_data:
         return "The data differ."
     if getattr(row, "joint", False) != getattr(reference, "joint", False):

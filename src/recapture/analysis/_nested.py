@@ -10,6 +10,7 @@ from scipy.special import chdtrc, fdtrc
 from recapture._errors import EstimationError, EstimationWarning, ModelError, warn
 from recapture.analysis._comparable import common_c_hat, refuse_incomparable
 from recapture.analysis._nesting import nesting
+from recapture.design._waves import WAVE_MEAN
 from recapture.models._model import Model, likelihood_of
 from recapture.results._fit import Fit
 from recapture.results._hypothesis import HypothesisTest
@@ -93,7 +94,7 @@ def _chain(items: list[Any]) -> tuple[list[Fit], tuple[str, ...]]:
                 f"{names[1]} fits worse than {names[0]}, which it contains, so it stopped at a "
                 "local maximum. Fit it with more starts."
             )
-        if _n_classes(small) < _n_classes(large):
+        if _n_classes(small) != _n_classes(large):
             notes.append(
                 "Between mixtures with different numbers of classes the statistic is not "
                 "chi-square, and the p-value may be too small."
@@ -110,8 +111,10 @@ def _chain(items: list[Any]) -> tuple[list[Fit], tuple[str, ...]]:
     return fits, tuple(notes)
 
 
-def _n_classes(fit: Fit) -> int:
-    return likelihood_of(fit).design.plan.grid.timeline.n_classes
+def _n_classes(fit: Fit) -> tuple[int, int]:
+    """And of waves."""
+    waves = int((fit.real["parameter"] == WAVE_MEAN).sum())
+    return likelihood_of(fit).design.plan.grid.timeline.n_classes, waves
 
 
 def _table(fits: list[Fit]) -> pd.DataFrame:

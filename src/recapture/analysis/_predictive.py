@@ -10,11 +10,15 @@ from recapture._arguments import whole_number
 from recapture._errors import ModelError
 from recapture._types import Floats
 from recapture.analysis._contingency import excess, split, tables
+from recapture.analysis._daily_checks import daily_checks
 from recapture.analysis._discrepancy import counts_of
 from recapture.inference._draws import draws_of
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._parallel import settled_seed
 from recapture.inference._studies import Sample, Studies
+from recapture.models._model import likelihood_of
+from recapture.models._passing import Passing
+from recapture.results._jumps import JumpPosterior
 from recapture.results._posterior import Posterior
 from recapture.results._predictive import CHECKS, PredictiveCheck
 
@@ -36,7 +40,45 @@ def predictive_check(
             "overdispersion."
         )
     n, seed = whole_number(n, "The number of replicates", 2), settled_seed(seed)
-    likelihood, params = draws_of(posterior).likelihood, draws_of(posterior).some(n)
+    likelihood, by_day = likelihood_of(posterior), None
+    if isinstance(likelihood, Passing):
+        models = (
+            posterior._source.some(n)
+            if isinstance(posterior, JumpPosterior)
+            else [(likelihood, draws_of(posterior).some(n), np.arange(n))]
+        )
+        observed, replicated, by_day = daily_checks(likelihood, models, n, seed)
+    else:
+        observed, replicated = _of_histories(likelihood, draws_of(posterior).some(n), seed, jobs)
+    tied = np.isclose(replicated, observed, rtol=0, atol=1e-9)
+    table = pd.DataFrame(
+        {
+            "observed": observed.to_numpy().mean(axis=0),
+            "replicated": replicated.to_numpy().mean(axis=0),
+            "p_value": np.where(tied, 0.5, replicated > observed).mean(axis=0),
+        },
+        pd.Index(observed.columns, name="check"),
+    )
+    notes = [
+        "With an individual covariate each animal is a cohort of its own, so the Freeman-Tukey "
+        "check has little power."
+    ] * bool(likelihood.design.slots.any() and by_day is None)
+    return PredictiveCheck(
+        posterior=posterior,
+        table=table,
+        observed=observed,
+        replicated=replicated,
+        n=n,
+        seed=seed,
+        notes=(*notes, *posterior.notes[-1:] * (not posterior.converged)),
+        by_day=by_day,
+    )
+
+
+def _of_histories(
+    likelihood: Likelihood, params: Floats, seed: int, jobs: Any
+) -> list[pd.DataFrame]:
+    """The discrepancies of the data, and those of the replicates."""
     studies = Studies(likelihood)
     data = studies.observed()
 
@@ -48,29 +90,8 @@ def predictive_check(
     def analyse(sample: Sample, which: slice) -> Sequence[Any]:
         return discrepancies(data, params[which]), discrepancies(sample, params[which])
 
-    observed, replicated = studies.run(analyse, params, 1.0, seed, jobs, "Predictive check")
-    tied = np.isclose(replicated, observed, rtol=0, atol=1e-9)
-    table = pd.DataFrame(
-        {
-            "observed": observed.mean(axis=0),
-            "replicated": replicated.mean(axis=0),
-            "p_value": np.where(tied, 0.5, replicated > observed).mean(axis=0),
-        },
-        pd.Index(list(CHECKS), name="check"),
-    )
-    notes = [
-        "With an individual covariate each animal is a cohort of its own, so the Freeman-Tukey "
-        "check has little power."
-    ] * bool(likelihood.design.slots.any())
-    return PredictiveCheck(
-        posterior=posterior,
-        table=table,
-        observed=pd.DataFrame(observed, columns=list(CHECKS)),
-        replicated=pd.DataFrame(replicated, columns=list(CHECKS)),
-        n=n,
-        seed=seed,
-        notes=(*notes, *posterior.notes[-1:] * (not posterior.converged)),
-    )
+    found = studies.run(analyse, params, 1.0, seed, jobs, "Predictive check")
+    return [pd.DataFrame(values, columns=list(CHECKS)[:3]) for values in found]
 
 
 def _signs(likelihood: Likelihood, sample: Sample) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def select(
         jobs: How many cores to use; by default all.
         options: With a class, a formula or a list of them for each parameter, and any other
             argument of the class: `rc.select(rc.CJS, data, phi=["~ 1", "~ time"])`.
+            `arrival_groups` and `retention_groups` can be lists too.
     """
     if isinstance(models, type) and issubclass(models, Model):
         candidates = combinations(models, data, options)
@@ -88,10 +90,16 @@ def combinations(model: type[Model], data: Any, options: dict[str, Any]) -> list
 
     candidates = []
     sets = model._combinations(given, ["~ 1"])
-    for formulas, own in zip(sets, options_of_each(data, sets, shared), strict=True):
-        candidates.append(candidate := Candidate(model_name(formulas)))
+    sizes = {name: as_list(shared[name]) for name in model._SIZES if name in shared}
+    if not all(sizes.values()):
+        raise ModelError("A list of numbers of groups is empty. Give at least one.")
+    pairs = zip(sets, options_of_each(data, sets, shared), strict=True)
+    for (formulas, own), numbers in product(pairs, product(*map(dict.fromkeys, sizes.values()))):
+        chosen = dict(zip(sizes, numbers, strict=True))
+        name = ", ".join([model_name(formulas), *(f"{key}={n}" for key, n in chosen.items())])
+        candidates.append(candidate := Candidate(name))
         try:
-            candidate.model = model(data, **formulas, **own)  # type: ignore[arg-type]
+            candidate.model = model(data, **formulas, **(own | chosen))
             candidate.name = candidate.model.name
         except RecaptureError as error:
             candidate.error = error

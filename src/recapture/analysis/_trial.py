@@ -37,6 +37,11 @@ def _models(truth: Any, formulas: Mapping[str, str]) -> tuple[Model, Floats, Mod
         return source, np.zeros(0), kind(source.data, **given, **truth._options)
     if truth.c_hat != 1:
         raise ModelError("Studies are simulated without overdispersion. Fit without c_hat.")
+    if source._likelihood.design.plan.grid.timeline.most_counted:
+        raise ModelError(
+            "Each study would need new counts too. Loop over model.simulate and "
+            "model.simulate_counts."
+        )
     if len(source._likelihood.design.effects):
         raise ModelError(
             "Each study would have new random effects, so its groups have no one true value. Loop "
@@ -60,7 +65,9 @@ class Trial:
         self._methods, self._options = methods, options
         self._source, self._params, self._model = _models(truth, formulas)
         source, likelihood = self._source._likelihood, self._model._likelihood
-        values = source.quantities(source.design.log_reals(self._params), source.counts[None])[0]
+        values = source.quantities(
+            source.design.log_reals(self._params), source.counts[None], self._params[None]
+        )[0]
         own, true = Alignment([likelihood, source]).rows
         by_row = pd.Series(values[true]).groupby(own)
         self._varies = bool((by_row.max() - by_row.min() > 1e-9).any())

@@ -110,10 +110,15 @@ def sample(
     data: Data,
     design: Design,
     sampling: Sampling,
-    method: Annotated[str | None, typer.Option(help="gibbs, emcee or nuts; else the best.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="gibbs, emcee, nuts or rjmcmc; else the best.")
+    ] = None,
     indicators: Indicators = False,
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="Sample again under other priors on each sigma.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Add posterior predictive checks.")
     ] = False,
     predict: Predict = None,
     derive: Derive = None,
@@ -131,6 +136,21 @@ def sample(
             raise rc.ModelError("--sensitivity is for a model with random effects.")
         result = model.sample(method, **options, indicators=indicators, seed=seed, jobs=jobs)
         more = _asked(result, found, predict, derive, "with 95% intervals")
+        if isinstance(result, rc.JumpPosterior):
+            best = result.group_probabilities.iloc[0]
+            sizes = {name: int(n) for name, n in best.iloc[:2].items() if n != "free"}
+            table = result.given(**sizes)
+            title = "Given the likeliest model, " + ", ".join(
+                f"{k} = {n}" for k, n in sizes.items()
+            )
+            more["given"] = Titled(
+                title,
+                table
+                if json
+                else table[~table["parameter"].isin([*model._UNLISTED, "arrivals", "present"])],
+            )
+        if check:
+            more["check"] = rc.predictive_check(result, seed=result.seed, jobs=jobs)
         if sensitivity:
             more["sensitivity"] = rc.sensitivity(
                 result, method=method, draws=sampling.draws, jobs=jobs
@@ -218,7 +238,7 @@ def compare(
     method: Annotated[
         list[str] | None,
         typer.Option(
-            help="gibbs, emcee or nuts; else the first two, or for random effects the best."
+            help="gibbs, emcee, nuts or rjmcmc; else the first two, or the best for a hard model."
         ),
     ] = None,
     bootstrap: Annotated[
@@ -248,7 +268,11 @@ def compare(
         if independent:
             model.independent()  # refuse now, if there is none
         results = [model.fit(c_hat=c_hat)]
-        usual = [None] if plan.terms or plan.animals_differ else ["gibbs", "emcee"]
+        usual = (
+            [None]
+            if plan.terms or plan.animals_differ or plan.grid.timeline.by_arrival
+            else ["gibbs", "emcee"]
+        )
         posteriors = [
             model.sample(name, **options, indicators=indicators, seed=seed, jobs=jobs)
             for name in _syntax.all_words(method) or usual

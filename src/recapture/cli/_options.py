@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,9 +21,11 @@ _MODELS = {
     "popan": "POPAN",
     "multistate": "Multistate",
     "transience": "Transience",
+    "jolly-seber-stopover": "JollySeberStopover",
 }
-_PARAMETERS = ("phi", "p", "gamma", "r", "f", "growth", "pent", "N", "psi", "tau")
+_PARAMETERS = ("phi", "p", "gamma", "r", "f", "growth", "pent", "N", "psi", "tau", "s")
 _SETTINGS = ("memory", "states", "unobservable", "subtract", "form", "mixtures", "pi")
+_SIZES = ("arrival_groups", "retention_groups")
 
 
 def _design(text: str, metavar: str = "FORMULA") -> Any:
@@ -75,6 +77,13 @@ class Design(Formulas):
     ] = None
     psi: Annotated[list[str] | None, _design("Moves between states.")] = None
     tau: Annotated[list[str] | None, _design("Transience.")] = None
+    s: Annotated[list[str] | None, _design("Resighting, in the stopover model.")] = None
+    arrival_groups: Annotated[
+        str | None, _design("Waves: a number or free; for select, 1-5.", "N")
+    ] = None
+    retention_groups: Annotated[
+        str | None, _design("Groups that differ in their stay; likewise.", "N")
+    ] = None
     memory: Annotated[
         bool,
         typer.Option(
@@ -115,21 +124,26 @@ class Design(Formulas):
         values = {name: value for name in _SETTINGS if (value := getattr(self, name))}
         for name in values.keys() & {"states", "unobservable"}:
             values[name] = _syntax.words(values[name])
+        for name in _SIZES:
+            if text := getattr(self, name):
+                values[name] = _syntax.one_or_more(_syntax.numbers(text))
         if self.subtract:
             values["subtract"] = _syntax.pairs(self.subtract, "--subtract", "A=B")
         return values
 
     def model_class(self, n_states: int = 1) -> Any:
         """The one that is named, or else the first that takes all the formulas and settings."""
-        given = [*self.given(), *self.settings(), *["states"] * (n_states > 1 and not self.model)]
+        given = [*self.given(), *self.settings()]
+        resights = not {"s", *_SIZES}.isdisjoint(given)  # a 2 is then no state
+        given += ["states"] * (n_states > 1 and not self.model and not resights)
         takes = {name: getattr(rc, public)._arguments() for name, public in _MODELS.items()}
         foreign = {
             name: [key for key in given if key not in own + more]
             for name, (own, more) in takes.items()
         }
-        name = one_of(
-            (self.model or min(foreign, key=lambda n: len(foreign[n]))).lower(), _MODELS, "model"
-        )
+        name = (self.model or min(foreign, key=lambda n: len(foreign[n]))).lower()
+        spellings = {public.lower(): short for short, public in _MODELS.items()}
+        name = one_of(spellings.get(name, name), _MODELS, "model")
         if unknown := [key for key in foreign[name] if getattr(self, key)]:
             raise rc.ModelError(
                 f"The {name} model has no {unknown[0]}. It takes "
@@ -150,12 +164,16 @@ class Design(Formulas):
         self, data: "rc.Histories", default: list[str]
     ) -> tuple[Any, dict[str, list[str]], dict[str, Any]]:
         """The model's class, its formulas, and its other arguments."""
-        model = self.model_class(len(rc.Multistate._prepared(data).states))
+        others, design = self.others(data), self
+        kinds = others["occasions"].get("kind", ()) if self.occasions else ()
+        if not self.model and "resight" in {str(kind).strip().lower() for kind in kinds}:
+            design = replace(self, model="jolly-seber-stopover")
+        model = design.model_class(len(rc.Multistate._prepared(data).states))
         names = model._combinations(self.given(), default)[0]
         formulas = {name: model._usual(name, default) for name in names}
         bins = _syntax.pairs(self.age_bins, "--age-bins", "phi=0,1,7")
         options = (
-            self.others(data)
+            others
             | self.settings()
             | {
                 "links": _syntax.pairs(self.links, "--links", "phi=sin"),

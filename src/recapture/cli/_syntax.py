@@ -117,6 +117,17 @@ def _prior(text: str, data: "rc.Histories") -> "rc.Prior":
     }
     name, _, inside = value.removesuffix(")").partition("(")
     arguments = [number(word) for word in words(inside)]
+    if name.strip().lower() == "categorical":
+        named = (
+            pairs(words(inside), "--prior", '"arrival_groups=Categorical(1=0.7, 2=0.3)"')
+            if "=" in inside
+            else {}
+        )
+        return rc.Prior(
+            parameter,
+            rc.Categorical({number(n): number(x) for n, x in named.items()} or numbers(inside)),
+            **where,
+        )
     if name.strip().lower() == "dirichlet":
         named = (
             pairs(words(inside), "--prior", '"psi=Dirichlet(A=9, B=1)"') if "=" in inside else {}

@@ -47,19 +47,20 @@ def link_for(parameter: Parameter, name: str | None, for_all: bool = False) -> i
 
 
 class Amounts(NamedTuple):
-    """By row. A probability has gain 1, and shift and base 0."""
+    """By row. One that is no amount is base + width * v; for a probability those are 0 and 1."""
 
     odds: Bools  # is the row an amount?
     gain: Floats
     shift: Floats
     base: Floats
+    width: Floats
 
     def take(self, rows: Ints) -> "Amounts":
-        return Amounts(self.odds[rows], self.gain[rows], self.shift[rows], self.base[rows])
+        return Amounts._make(array[rows] for array in self)
 
     def values(self, log_value: Floats) -> Floats:
         """The real parameters from ln v: (..., row)."""
-        result = np.exp(log_value)
+        result = self.base + self.width * np.exp(log_value)
         if self.odds.any():
             log_value, own = log_value[..., self.odds], self.take(np.flatnonzero(self.odds))
             with np.errstate(over="ignore"):
@@ -71,7 +72,7 @@ class Amounts(NamedTuple):
         """v from the real parameters."""
         with np.errstate(divide="ignore", over="ignore"):
             logit = self.gain * np.log(values - self.base) + self.shift
-            return np.where(self.odds, 1 / (1 + np.exp(-logit)), values)
+            return np.where(self.odds, 1 / (1 + np.exp(-logit)), (values - self.base) / self.width)
 
 
 def amounts_of(
@@ -94,6 +95,7 @@ def amounts_of(
             gain[rows] = usual
         else:
             caught = np.bincount(grid.group, data._weights, len(grid.groups))
+            caught = np.maximum(caught, grid.timeline.most_counted)
             base[plan.pims[parameter.name][:, 0, 0, 0]] = caught
             # Groups that share a coefficient must share their scale.
             alike = np.unique(matrix[rows], axis=0, return_inverse=True)[1].ravel()
@@ -103,6 +105,7 @@ def amounts_of(
         row = int(short.argmax())
         raise ModelError(
             f"{keys['parameter'][row]} is fixed at {fixed[row]:g}, but {base[row]:,.0f} animals "
-            "were caught. Raise it."
+            f"were caught{' or counted' * bool(grid.timeline.most_counted)}. Raise it."
         )
-    return Amounts(odds, gain, shift, base)
+    low, high = np.vstack([np.broadcast_to(p.bounds, (len(p.keys), 2)) for p in plan.parts]).T
+    return Amounts(odds, gain, shift, base + low, high - low)

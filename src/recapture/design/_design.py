@@ -84,7 +84,8 @@ class Design:
     @property
     def scale(self) -> Any:
         """For each row, the scale of its interval; see `results._intervals.limits`."""
-        return np.select([self.amounts.base > 0, self.amounts.odds], ["count", "log"], "logit")
+        odds = self.amounts.odds
+        return np.select([odds & (self.amounts.base > 0), odds], ["count", "log"], "logit")
 
     @cached_property
     def layout(self) -> Layout:

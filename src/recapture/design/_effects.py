@@ -5,22 +5,21 @@ coefficient too, which engines integrate out or sample. That of an individual is
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from recapture._arguments import as_list, listed, one_of
+from recapture._arguments import listed, one_of
 from recapture._arrays import distinct
 from recapture._errors import ModelError
-from recapture._types import Bools, Floats, Ints
+from recapture._types import Bools, Ints
 from recapture.design._algebra import independent
+from recapture.design._extra import Extra
 from recapture.design._fix import SIGMA, Fix
 from recapture.design._formula import Formula, shown_level
 from recapture.design._grid import Timeline
-from recapture.design._links import FIXED, LARGEST_SIGMA, LOG
+from recapture.design._links import LARGEST_SIGMA, LOG
 from recapture.design._plan import Effects, Part, Plan, Term
-from recapture.design._predict import key_for
 from recapture.design._random_terms import RandomTerm
 from recapture.design._summaries import NEW
 
@@ -50,55 +49,22 @@ def refuse_unsuited(timeline: Timeline, formulas: Mapping[str, Formula]) -> None
             )
 
 
-def picked(keys: pd.DataFrame, where: Mapping[str, Any]) -> Bools:
-    """The rows that have one of the given values of each key."""
-    chosen = np.ones(len(keys), dtype=bool)
-    for name, wanted in where.items():
-        values = keys.get(key_for(name, keys), pd.Series(np.nan, keys.index))
-        chosen &= values.isin([*as_list(wanted), *map(str, as_list(wanted))]).to_numpy()
-    return chosen
-
-
-class _Spreads(Part):
+class _Spreads(Extra):
     """The standard deviations of one term."""
 
     def __init__(self, name: str, term: RandomTerm, by: pd.DataFrame) -> None:
-        n = len(by)
-        self.keys = by.reset_index(drop=True).assign(**{BETWEEN: term.label})
-        self.keys.insert(0, "parameter", SIGMA + name)
-        self.names = [
+        keys = by.reset_index(drop=True).assign(**{BETWEEN: term.label})
+        keys.insert(0, "parameter", SIGMA + name)
+        names = [
             ":".join(
                 [
                     f"{SIGMA}{name}.{term.label}",
                     *(f"{key}[{shown_level(by[key].iloc[i])}]" for key in by),
                 ]
             )
-            for i in range(n)
+            for i in range(len(by))
         ]
-        self.matrix, self.slots, self.typical = np.eye(n), np.zeros((n, n), int), np.zeros((n, 0))
-        self.link, self.fixed, self.share = np.full(n, LOG), np.full(n, np.nan), np.full(n, -1)
-        self.columns, self.adjustable, self.by_time = [], [], False
-
-    def fix(self, fix: Fix) -> bool:
-        """Say whether it picked any row."""
-        chosen = picked(self.keys, fix.where | {"parameter": fix.parameter})
-        if chosen.any() and fix.value > LARGEST_SIGMA:
-            raise ModelError(f"{fix!r} is too large: the limit is {LARGEST_SIGMA:g}.")
-        self.fixed[chosen], self.link[chosen] = fix.value, FIXED
-        free = np.isnan(self.fixed)
-        keep = np.asarray(self.matrix[free].any(axis=0))
-        self.names = [name for name, kept in zip(self.names, keep, strict=True) if kept]
-        self.matrix, self.slots = self.matrix[:, keep], self.slots[:, keep]
-        return bool(chosen.any())
-
-    def covariates(self, rows: Ints, animals: Ints) -> Floats:
-        return np.zeros((len(rows), 0))
-
-    def at(self, keys: pd.DataFrame, rows: Ints) -> tuple[Floats, Floats]:
-        return self.matrix[rows], self.typical[rows]
-
-    def slot_label(self, row: int, slot: int) -> str:
-        return ""
+        super().__init__(keys, names, LOG, (0.0, LARGEST_SIGMA))
 
 
 def with_effects(plan: Plan, formulas: Mapping[str, Formula], fixes: Sequence[Fix]) -> Plan:

@@ -7,7 +7,7 @@ from recapture._arguments import as_list, is_number
 from recapture._errors import ModelError
 
 SIGMA = "sigma_"  # before a parameter's name: the standard deviation of its random effects
-_AMOUNTS = ("f", "growth", "N")
+_AMOUNTS = ("f", "growth", "N", "arrival_mean", "arrival_sd")
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -42,8 +42,11 @@ class Formula:
         random: The random terms, which `expressions`, `terms` and `variables` leave out.
     """
 
-    def __init__(self, text: Any, parameter: str, scope: Scope, within: str = "") -> None:
-        """Unless it names the factor `within`, each level of that gets its own coefficients."""
+    def __init__(
+        self, text: Any, parameter: str, scope: Scope, within: str = "", hidden_age: bool = False
+    ) -> None:
+        """Unless it names the factor `within`, each level of that gets its own coefficients. A
+        `hidden_age` makes `Age` an individual covariate, of the animals of one day of arrival."""
         if not isinstance(text, str):
             raise ModelError(
                 f'The formula for {parameter} must be text, such as "~ time", not {text!r}. '
@@ -82,6 +85,8 @@ class Formula:
                     f"{variable.name!r} varies in time, so it cannot be a factor in {self.where}. "
                     "Give it as numbers, with a 0/1 series for each level."
                 )
+            if hidden_age and variable[:2] == ("design", "Age") and variable not in levelled:
+                self.individual.append(variable)
             if variable.kind in ("data", "varying") and variable not in levelled:
                 if variable.is_factor:
                     scope.check_factor(variable)

@@ -14,7 +14,7 @@ from recapture.design._amounts import link_for
 from recapture.design._effects import refuse_unsuited, with_effects
 from recapture.design._fix import SIGMA, Fix, Overriding, fixes_of
 from recapture.design._formula import Columns, Formula, model_name
-from recapture.design._grid import Grid, Parameter, Timeline, grouped_by
+from recapture.design._grid import Grid, Parameter, Timeline, grouped_by, hidden_ages
 from recapture.design._links import CODES, FIXED, MLOGIT
 from recapture.design._moves import close_moves, namer, needed_columns, sets_of, stand_ins
 from recapture.design._plan import Part, Plan, finite, mean_of, needed, sample_of
@@ -43,10 +43,11 @@ def from_formulas(
     initial_age: Any,
 ) -> Plan:
     """Give each parameter the rows and columns that its formula and its fixed cells call for."""
-    crossed = STATES[0] if timeline.memory else MIXTURE * (timeline.n_classes > 1)
+    crossed = STATES[0] if timeline.memory else timeline.class_name * (timeline.n_classes > 1)
     moves = [p.name for p in timeline.parameters if p.kind == "move"]
     formulas = {
-        name: Formula(text, name, scope, crossed * (name in moves)) for name, text in texts.items()
+        name: Formula(text, name, scope, crossed * (name in moves), timeline.by_arrival)
+        for name, text in texts.items()
     }
     refuse_unsuited(timeline, formulas)
     on_spreads = [fix for fix in fixes_of(fixed) if str(fix.parameter).startswith(SIGMA)]
@@ -62,7 +63,9 @@ def from_formulas(
     used += [v for f in formulas.values() for term in f.random for v in term.by]
     used += [scope.resolve(name, repr(fix)) for fix in fixes for name in fix.where]
     design = {variable.name for variable in used if variable.kind == "design"}
-    if not timeline.from_capture and (unknown := sorted(design & {*BY_COHORT, "td"})):
+    if not (timeline.from_capture or timeline.by_arrival) and (
+        unknown := sorted(design & {*BY_COHORT, "td"})
+    ):
         raise ModelError(
             f"This model cannot use {unknown[0]}: it also describes animals before their first "
             "capture, when that is not defined. Use time, groups and occasion covariates, or CJS."
@@ -111,6 +114,9 @@ class _FormulaPart(Part):
         self, grid: Grid, parameter: Parameter, formula: Formula, fixes: Sequence[Fix], link: int
     ) -> None:
         self._scope, self._formula, self._target = grid.scope, formula, grid.timeline.target
+        self._ages = (
+            hidden_ages(grid.scope.data._times)[0] if grid.timeline.by_arrival else np.zeros(0)
+        )
         variables = formula.row_variables
         varying = [v for v in formula.individual if v.kind == "varying"]
         _refuse_carried(grid, parameter, varying)
@@ -180,7 +186,7 @@ class _FormulaPart(Part):
         self.slots = np.where(self._coded[:, None], slot, 0)
 
     def _columns_of(self, variable: Variable) -> list[str]:
-        if variable.kind == "data":
+        if variable.kind != "varying":
             return [variable.name]
         series, last = self._scope.series[variable.name], self._scope.data._numbers[-1]
         if max(series) > last and self._scope.data._unpooled is not None:
@@ -191,6 +197,8 @@ class _FormulaPart(Part):
         return list(series.values())
 
     def _sample(self, variable: Variable) -> Floats:
+        if variable.kind == "design":
+            return self._ages
         samples = [sample_of(self._scope, column) for column in self._columns_of(variable)]
         values, weights = (np.concatenate(arrays) for arrays in zip(*samples, strict=True))
         if not len(values):
@@ -203,7 +211,10 @@ class _FormulaPart(Part):
         )
 
     def _means(self, variable: Variable, timeline: Timeline) -> Floats:
-        """A time-varying covariate is averaged over the animals followed at the time."""
+        """A time-varying covariate is averaged over the animals followed at the time. A hidden
+        age stands at its first value."""
+        if variable.kind == "design":
+            return np.full(len(self._step), self._ages[0])
         if variable.kind == "data":
             return np.full(len(self._step), mean_of(self._scope, variable.name))
         means = np.full(len(self._step), np.nan)
@@ -217,6 +228,8 @@ class _FormulaPart(Part):
         return np.nan_to_num(means, nan=known.mean() if len(known) else 0.0)
 
     def _of_animals(self, variable: Variable, rows: Ints, animals: Ints) -> Floats:
+        if variable.kind == "design":
+            return self._ages[animals]
         if variable.kind == "data":
             return needed(self._scope, variable.name, animals)
         series, values = self._scope.series[variable.name], np.empty(len(rows))
@@ -247,6 +260,9 @@ class _FormulaPart(Part):
         }
         result = self._columns.covariates(values, len(rows))
         for slot, column in enumerate(result.T, start=1):
+            if len(self._ages) and not np.isfinite(column).all():
+                age = self._ages[animals[np.isfinite(column).argmin()]]
+                raise ModelError(f"A term of {formula.where} is not finite at an Age of {age:g}.")
             finite(self._scope, column, animals, self._columns.slot_label(slot))
         return result
 

@@ -59,12 +59,15 @@ class Timeline(NamedTuple):
     references: tuple[int, ...] = ()  # (state,): the move that is found by subtraction
     variant: str = ""  # what the model's name must add to its formulas
     n_classes: int = 1  # of a finite mixture, in a model without states
+    class_name: str = MIXTURE
+    by_arrival: bool = False  # is a cohort those that arrive together, caught or not?
+    most_counted: int = 0  # on one occasion, among the animals that were never caught too
     individuals: bool = False  # can they have effects of their own?
 
     @property
     def target(self) -> str:
         """The variable that tells the moves of a set apart."""
-        return MIXTURE if self.n_classes > 1 else STATES[2]
+        return self.class_name if self.n_classes > 1 else STATES[2]
 
     @property
     def n_steps(self) -> int:
@@ -150,7 +153,7 @@ class Grid:
     def state_variables(self, parameter: Parameter) -> tuple[str, ...]:
         """Those that a parameter can depend on. For capture, `state` is the one that is reached."""
         if self.timeline.n_classes > 1:
-            return (MIXTURE,)
+            return (self.timeline.class_name,)
         if parameter.kind == "move":
             return STATES[not self.timeline.memory :]
         return STATES[1:2] * bool(self.timeline.states)
@@ -186,7 +189,7 @@ class Grid:
                 values = np.abs(times[marked] - times[order[0]]).round(9)
             case "td":
                 values = td
-            case "mixture":
+            case self.timeline.class_name:
                 values = states[2] + 1
             case _:
                 start = self._initial_age
@@ -231,6 +234,14 @@ def grouped_by(scope: Scope, timeline: Timeline, names: Iterable[str]) -> tuple[
     complete = table.notna().all(axis="columns").to_numpy()
     number = np.where(complete, np.cumsum(complete) - 1, -1)
     return number[group], table[complete].reset_index(drop=True)
+
+
+def hidden_ages(times: Floats) -> tuple[Floats, Ints]:
+    """The times since arrival that an interval can start at, and the place of each among them:
+    (occasion of arrival, interval). It is 0 before the arrival."""
+    since = np.maximum(times[:-1] - times[:, None], 0.0).round(9)
+    ages, place = np.unique(since, return_inverse=True)
+    return ages, place.reshape(since.shape)
 
 
 def missing(scope: Scope, column: str, row: int) -> DataError:

@@ -4,7 +4,6 @@ import numpy as np
 
 from recapture._types import Bools, Floats, Ints
 from recapture.design._design import Design
-from recapture.design._variables import MIXTURE
 
 _MOST_GROUPS = 100  # in which the classes are sorted one group at a time
 
@@ -22,7 +21,7 @@ class Relabelling:
         grid, n = plan.grid, plan.grid.timeline.n_classes
         self._sets = [pim[grid.points].reshape(-1, n) for pim in plan.pims.values()]
         self._group = grid.points[0][::n]
-        stay, catch, _ = self._sets
+        stay, catch, *_ = self._sets
         telling = catch if (catch != catch[:, :1]).any() else stay
         scopes = [np.ones(len(grid.groups), dtype=bool)]
         if 1 < len(grid.groups) <= _MOST_GROUPS:
@@ -31,7 +30,9 @@ class Relabelling:
             scopes += list(np.eye(len(grid.groups), dtype=bool))
         used = {v.key for term in plan.terms for v in (*term.written.by, *term.written.between)}
         self._swaps: list[tuple[Ints, Floats]] = []
-        for scope in {one.tobytes(): one for one in scopes if MIXTURE not in used}.values():
+        for scope in {
+            one.tobytes(): one for one in scopes if grid.timeline.target not in used
+        }.values():
             for k in range(n - 1):
                 if (change := self._change(scope, k)) is not None:
                     rows = np.unique(telling[scope[self._group]][:, k : k + 2], axis=0)
@@ -42,13 +43,13 @@ class Relabelling:
         design, lines = self._design, []
         order = np.arange(self._sets[0].shape[1])
         order[[k, k + 1]] = k + 1, k
-        for i, rows in enumerate(self._sets):
+        for parameter, rows in zip(design.plan.grid.timeline.parameters, self._sets, strict=True):
             moved = np.where(scope[self._group, None], rows[:, order], rows)
             if not np.array_equal(design.fixed[rows], design.fixed[moved], equal_nan=True):
                 return None
             # The shares are odds against the reference, which changes places too.
             base = (moved * design.reference[rows]).sum(axis=1, keepdims=True) + 0 * rows
-            base = np.where(design.free[rows] & (i == 2), base, -1)
+            base = np.where(design.free[rows] & (parameter.kind == "move"), base, -1)
             lines.append(np.column_stack([rows.ravel(), moved.ravel(), base.ravel()]))
         own, other, base = np.unique(np.vstack(lines), axis=0).T
         matrix = np.vstack([design.matrix, np.zeros(design.size)])
@@ -65,6 +66,6 @@ class Relabelling:
         flat = np.array(params, dtype=float).reshape(-1, design.size)
         for _ in range(design.plan.grid.timeline.n_classes - 1):
             for rows, change in self._swaps:
-                first, second = np.exp(design.log_reals(flat))[:, rows].mean(axis=1).T
+                first, second = np.exp(design.log_reals(flat)[:, rows]).mean(axis=1).T
                 flat[first > second, : len(change)] += flat[first > second] @ change.T
         return flat.reshape(np.shape(params))

@@ -14,7 +14,7 @@ import numpy as np
 
 from recapture._compile import compiled
 from recapture._types import Bools, Floats, Ints
-from recapture.design._links import MLOGIT, inverse, log_one_minus
+from recapture.design._links import MLOGIT, RAW, inverse, log_one_minus
 
 
 class Layout(NamedTuple):
@@ -96,6 +96,8 @@ def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
 
     valid = cells.weighed[0] = True
     for c in range(len(eta)):
+        if layout.link[layout.row[c]] == RAW:
+            continue
         log_value, log_rest, up, down = inverse(layout.link[layout.row[c]], eta[c])
         if layout.power[c] != 1.0:
             log_value *= layout.power[c]

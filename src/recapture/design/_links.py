@@ -11,6 +11,7 @@ LOGIT, SIN, LOG, IDENTITY, LOGLOG, CLOGLOG, MLOGIT = range(7)
 ONE_SIN = 7  # the sin link on its rising branch only, where each probability has one coefficient
 FIXED = 8  # the predictor is the probability itself, and nothing moves it
 SECH = 9  # for searching: 1 is an ordinary point, as under sin, and near 0 it is like log
+RAW = 10  # no link at all, for a kernel that reads the predictor itself
 
 CODES = {
     "logit": LOGIT,

@@ -57,8 +57,8 @@ def _written(grid: Grid, parameter: Parameter) -> Iterator[tuple[int, dict[str, 
     for condition, (td, *places) in enumerate(np.ndindex(grid.conditions)):
         at = dict(zip(STATES, places, strict=True))
         trap: dict[str, Any] = {"td": td} if grid.conditions[0] == 2 else {}
-        if MIXTURE in own:
-            yield condition, {MIXTURE: places[2] + 1} | trap
+        if grid.timeline.n_classes > 1:
+            yield condition, {own[0]: places[2] + 1} | trap
         elif not any(at[name] for name in STATES if name not in own):
             yield condition, {STATE_KEYS[name]: labels[name][at[name]] for name in own} | trap
 

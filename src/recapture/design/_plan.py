@@ -27,6 +27,7 @@ class Part(ABC):
     share: Ints  # (row,): its mlogit set, or -1
     room: Any = 1.0  # (row,): what fixed moves leave to a move's set
     reference: Any = False  # (row,): is it the move that is found by subtraction?
+    bounds: Any = (0.0, 1.0)  # (row, 2): what the probabilities 0 and 1 stand for
     summary: Any = False  # (row,): is it a mean over groups, or a new group, which no animal is in?
     columns: list[str]  # the columns of the data that it reads animal by animal
     adjustable: list[str]  # the numeric keys that a prediction may set to any value

@@ -11,6 +11,7 @@ from recapture._arguments import listed, suggest
 from recapture._errors import ModelError
 from recapture._types import Bools, Floats, Ints
 from recapture.design._design import Design
+from recapture.design._grid import hidden_ages
 from recapture.design._plan import sample_of
 from recapture.design._variables import STATE_NAMES
 
@@ -130,7 +131,9 @@ def _range_of(designs: Sequence[Design], name: str) -> dict[str, Floats]:
         )
     scope, values = adjustable[name].plan.grid.scope, adjustable[name].keys[name].dropna()
     variable = scope.resolve(name, "predict")
-    if variable.kind in ("data", "varying"):
+    if name == "Age" and adjustable[name].plan.grid.timeline.by_arrival:
+        values = hidden_ages(scope.data._times)[0]
+    elif variable.kind in ("data", "varying"):
         columns = (
             scope.series[variable.name].values() if variable.kind == "varying" else [variable.name]
         )

@@ -42,12 +42,12 @@ class Scope:
     """The design variables, the columns of the data, and those of the table of occasions."""
 
     def __init__(
-        self, data: Histories, occasions: Any = None, *, states: bool = False, classes: bool = False
+        self, data: Histories, occasions: Any = None, *, states: bool = False, classes: str = ""
     ) -> None:
-        """Only a model with `states`, or the `classes` of a mixture, has their variables, so
+        """Only a model with `states`, or a name for its `classes`, has their variables, so
         others may use those names freely."""
         self.data = data
-        self._states = STATE_NAMES if states else {MIXTURE: MIXTURE} if classes else {}
+        self._states = STATE_NAMES if states else {classes: classes} if classes else {}
         self.occasions = _occasion_table(occasions, data)
         if data._effort is not None and "effort" not in self.occasions:
             self.occasions = self.occasions.assign(effort=data._effort)

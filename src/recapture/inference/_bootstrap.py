@@ -45,7 +45,7 @@ class Resamples:
     ) -> None:
         """`traits` are further arrays, by row of the data, in which animals can differ."""
         likelihoods, self._c_hat = [maximum.likelihood for maximum in maxima], c_hat
-        data = likelihoods[0].data
+        data, self._maxima = likelihoods[0].data, maxima
         stratum = data._split(list(by))[0]
         columns = sorted({name for likelihood in likelihoods for name in likelihood.columns})
         kind, self.rows = distinct(
@@ -82,7 +82,14 @@ class Resamples:
             weights = np.hstack(
                 [self._draw(*s, which.stop - which.start, rng) for s in self._strata]
             )
-            return analyse(weights, [np.ascontiguousarray(weights @ t) for t in self._tallies])
+            counts = [
+                weights @ tally
+                + one.likelihood.surveys(
+                    np.tile(one.params, (len(weights), 1)), self._c_hat, rng, fitted=False
+                )
+                for tally, one in zip(self._tallies, self._maxima, strict=True)
+            ]
+            return analyse(weights, list(map(np.ascontiguousarray, counts)))
 
         return in_batches(batch, n, self._batch, seed, jobs, "Bootstrap")
 
@@ -115,7 +122,7 @@ def bootstrap(
             params[:, effects] += maximum.params[effects] - truths[which, effects]
         lost = maximum.known & ~estimable
         raw = np.where(lost, np.nan, design.log_reals(params))
-        return params, likelihood.at_limits(design.snapped(raw), raw, counts), worked
+        return params, likelihood.at_limits(design.snapped(raw), raw, counts, params), worked
 
     if parametric:
         if by is not None:

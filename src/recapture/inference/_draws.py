@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recapture._errors import ModelError
 from recapture._types import Floats, Ints
 from recapture.design._design import Design
 from recapture.design._predict import at_values, trimmed
 from recapture.inference._diagnostics import diagnose
 from recapture.inference._function import Function, Rows
-from recapture.inference._likelihood import Likelihood
+from recapture.inference._likelihood import Classes, Likelihood
 from recapture.inference._pointwise import criteria
 from recapture.inference._prior_set import PriorSet
 from recapture.inference._random_effects import effects_table, posterior_doubts
@@ -29,6 +30,21 @@ def summarised(draws: Floats) -> dict[str, Floats]:
         moves = np.ptp(flat, axis=0) != 0
         mean, sd = np.where(moves, flat.mean(axis=0), flat[0]), moves * flat.std(axis=0, ddof=1)
     return {"mean": mean, "sd": sd, "median": median, "lower": lower, "upper": upper}
+
+
+def class_table(classes: Classes, draws: Floats) -> pd.DataFrame:
+    found = summarised(draws[None])
+    return classes.table(
+        {"probability": found["mean"], "lower": found["lower"], "upper": found["upper"]}
+    )
+
+
+def diagnosed(keys: pd.DataFrame, draws: Floats, status: Any) -> pd.DataFrame:
+    """A posterior's table, from (chain, draw, quantity)."""
+    checks = np.full((2, len(keys)), np.nan)
+    if (moves := (status != "fixed") & np.isfinite(draws).all(axis=(0, 1))).any():
+        checks[:, moves] = diagnose(draws[..., moves])
+    return keys.assign(**summarised(draws), ess=checks[0], r_hat=checks[1], status=status)
 
 
 class Draws:
@@ -50,14 +66,12 @@ class Draws:
 
     def quantities(self, params: Floats) -> Floats:
         likelihood = self.likelihood
-        return likelihood.quantities(likelihood.design.log_reals(params), likelihood.counts[None])
+        return likelihood.quantities(
+            likelihood.design.log_reals(params), likelihood.counts[None], params
+        )
 
     def _table(self, keys: pd.DataFrame, values: Floats, status: Any) -> pd.DataFrame:
-        draws = values.reshape(*self.params.shape[:2], -1)
-        checks = np.full((2, len(keys)), np.nan)
-        if (moves := (status != "fixed") & np.isfinite(values).all(axis=0)).any():
-            checks[:, moves] = diagnose(draws[..., moves])
-        return keys.assign(**summarised(draws), ess=checks[0], r_hat=checks[1], status=status)
+        return diagnosed(keys, values.reshape(*self.params.shape[:2], -1), status)
 
     def of(self, keys: pd.DataFrame, function: Callable[[Floats], Floats]) -> pd.DataFrame:
         status = self.structure.status_of(lambda params: function(self.quantities(params)))
@@ -122,7 +136,8 @@ class Draws:
         return self.some(min(len(self.some()), n))
 
     def classes(self) -> pd.DataFrame:
-        return self.likelihood.classes(self._affordable(1))
+        classes = self.likelihood.classes()
+        return class_table(classes, classes.values(self._affordable(1)))
 
     def effects(self) -> pd.DataFrame:
         design = self.likelihood.design
@@ -136,5 +151,6 @@ class Draws:
 
 
 def draws_of(posterior: Any) -> Draws:
-    assert isinstance(posterior._source, Draws)
+    if not isinstance(posterior._source, Draws):
+        raise ModelError("This needs a posterior with fixed numbers of groups. Sample it by NUTS.")
     return posterior._source

@@ -14,6 +14,7 @@ from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.design._design import Design
 from recapture.design._links import SIN
+from recapture.inference._priors import Prior
 from recapture.results._text import stacked
 
 
@@ -43,6 +44,17 @@ class Derived(NamedTuple):
     scale: list[str]  # (row,): see `results._intervals.limits`
 
 
+class Classes(NamedTuple):
+    """The chance that each row of the data is of each class of a mixture."""
+
+    keys: pd.DataFrame
+    place: Ints  # for each row of `keys`, its value; -1 if it has none
+    values: Callable[[Floats], Floats]  # from sets of coefficients: (set, value)
+
+    def table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        return self.keys.assign(**{k: np.append(v, np.nan)[self.place] for k, v in columns.items()})
+
+
 # ln P(history) of some of a set of animals, from coefficients, counts, and their positions in it.
 Scorer = Callable[[Floats, Floats, Any], Floats]
 
@@ -57,6 +69,7 @@ class Likelihood(ABC):
     nobs: int  # the effective sample size
     columns: list[str]  # the covariates in which animals with equal histories can differ
     describes: str  # what it is the probability of, in words
+    surveyed: Any = None  # any data beside the histories, in a form that can be compared
 
     # How to search. Own probabilities are those of `design._coordinates`.
     starts = 4  # how many an ordinary fit needs
@@ -140,8 +153,7 @@ class Likelihood(ABC):
         """The rows of `Posterior.effects` for individuals, over some sets of coefficients."""
         return pd.DataFrame()
 
-    def classes(self, params: Floats) -> pd.DataFrame:
-        """See `Fit.classes`, which is averaged here over some sets of coefficients."""
+    def classes(self) -> Classes:
         raise ModelError('Only a finite mixture has classes. Write one as p="~ mixture".')
 
     def ordered(self, params: Floats) -> Floats:
@@ -169,14 +181,28 @@ class Likelihood(ABC):
         """The size of each cohort in a simulated study, from those in the data."""
         return sizes
 
-    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
-        """The real parameters and then the derived ones: (set, quantity)."""
+    def surveys(self, params: Floats, c_hat: Any, rng: np.random.Generator, *, fitted: bool) -> Any:
+        """What is counted beside the animals, for each set of coefficients: drawn from the model
+        if `fitted`, and otherwise around the data."""
+        return 0.0
+
+    def starting(self, params: Floats, spread: float, rng: np.random.Generator) -> Floats | None:
+        """A better start than these random coefficients, if the model knows of one."""
+        return None
+
+    def priors(self, given: list[Prior]) -> list[Prior]:
+        """The user's priors as this model reads them, with any defaults of its own."""
+        return given
+
+    def quantities(self, log_reals: Floats, counts: Floats, params: Floats) -> Floats:
+        """The real parameters and then the derived ones: (set, quantity). The coefficients are for
+        what the rows do not show."""
         return self.design.values(log_reals)
 
-    def at_limits(self, snapped: Floats, raw: Floats, counts: Floats) -> Floats:
+    def at_limits(self, snapped: Floats, raw: Floats, counts: Floats, params: Floats) -> Floats:
         """`quantities` with estimates put on their boundaries, but for any that is then 0 / 0."""
-        values = self.quantities(snapped, counts)
-        return np.where(np.isnan(values), self.quantities(raw, counts), values)
+        values = self.quantities(snapped, counts, params)
+        return np.where(np.isnan(values), self.quantities(raw, counts, params), values)
 
     def constants(self) -> Any:
         """Equal for two likelihoods of the same data only if their values can be compared."""
@@ -189,6 +215,10 @@ class Likelihood(ABC):
 
     def doubts(self, estimates: pd.DataFrame) -> list[str]:
         """What is wrong with a table of all quantities, beyond their status."""
+        return []
+
+    def caveats(self, estimates: pd.DataFrame) -> list[str]:
+        """Likewise, what holds for a posterior too."""
         return []
 
     @property

@@ -94,7 +94,9 @@ class Maximum:
         self.known: Bools = status.isin(ESTIMATED).to_numpy()
         raw = self.design.log_reals(self.params)
         self.log_reals = on_boundaries(self.design, raw, status.to_numpy())
-        self.values = likelihood.at_limits(self.log_reals, raw, likelihood.counts[None])[0]
+        self.values = likelihood.at_limits(
+            self.log_reals, raw, likelihood.counts[None], self.params[None]
+        )[0]
 
     def as_fit(self, model: Any, c_hat: float = 1.0) -> Fit:
         names, likelihood = pd.Index(self.design.names), self.likelihood
@@ -104,7 +106,8 @@ class Maximum:
             delta = self.delta(lambda values: values[:, len(real) :])
             derived = delta.table(keys, likelihood.derived.scale, c_hat)
         named, covariance = slice(len(names)), self.wald.covariance() * c_hat
-        doubts = likelihood.doubts(stacked(real, derived))
+        everything = stacked(real, derived)
+        doubts = likelihood.doubts(everything) + likelihood.caveats(everything)
         doubts += fit_doubts(self.design, self.structure, self.real, self._error)
         return Fit(
             model=model,
@@ -132,11 +135,11 @@ class Maximum:
         """The delta method, for a function of sets of the real and derived quantities."""
         likelihood = self.likelihood
 
-        def at(log_reals: Floats) -> Floats:
-            return function(likelihood.quantities(log_reals, likelihood.counts[None]))
+        def at(log_reals: Floats, params: Floats = self.params[None]) -> Floats:
+            return function(likelihood.quantities(log_reals, likelihood.counts[None], params))
 
         def of_params(params: Floats) -> Floats:
-            return at(self.design.log_reals(params))
+            return at(self.design.log_reals(params), params)
 
         estimate, status = function(self.values[None])[0], self.structure.status_of(of_params)
         root, unsettled = self.wald.delta(of_params)
@@ -188,8 +191,15 @@ class Maximum:
     def states(self) -> pd.DataFrame:
         return self.likelihood.whereabouts(self.params[None])
 
-    def classes(self) -> pd.DataFrame:
-        return self.likelihood.classes(self.params[None])
+    def classes(self, c_hat: float) -> pd.DataFrame:
+        classes = self.likelihood.classes()
+        chance, (root, unsettled) = (
+            classes.values(self.params[None])[0],
+            self.wald.delta(classes.values),
+        )
+        se = np.where(unsettled, np.nan, np.linalg.norm(root, axis=1) * c_hat**0.5)
+        lower, upper = limits(chance, se, "logit")
+        return classes.table({"probability": chance, "lower": lower, "upper": upper})
 
     def effects(self, c_hat: float) -> pd.DataFrame:
         columns = self.design.effects

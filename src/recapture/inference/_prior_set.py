@@ -1,9 +1,11 @@
 """From the user's priors and the defaults to one density on a model's coordinates."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from recapture._arguments import as_list, one_of
 from recapture._errors import ModelError
@@ -12,10 +14,17 @@ from recapture.design._coordinates import Block, Coordinates
 from recapture.design._design import Design
 from recapture.design._links import LOGIT, MLOGIT, predictor
 from recapture.design._standardise import standardiser
-from recapture.design._variables import MIXTURE
 from recapture.inference._hierarchy import expanded
-from recapture.inference._prior_terms import BETA, DIRICHLET, NORMAL, terms
-from recapture.inference._priors import Beta, Dirichlet, Normal, Prior, as_priors
+from recapture.inference._prior_terms import BETA, DIRICHLET, NORMAL, NORMAL_AMOUNT, terms
+from recapture.inference._priors import (
+    Beta,
+    Categorical,
+    Dirichlet,
+    Normal,
+    NormalNumber,
+    Prior,
+    as_priors,
+)
 from recapture.inference._spread_priors import SpreadPriors, draw_spreads, is_on_spread
 from recapture.results._text import row_labels, shown
 
@@ -32,13 +41,22 @@ class PriorSet:
         labels_classes: Whether they tell the classes of a mixture apart.
     """
 
-    def __init__(self, design: Design, priors: Any, limit: str = "") -> None:
-        """`limit` says where the likelihood cuts the prior off."""
+    def __init__(
+        self,
+        design: Design,
+        priors: Any,
+        limit: str = "",
+        read: Callable[[list[Prior]], list[Prior]] = list,
+    ) -> None:
+        """`limit` says where the likelihood cuts the prior off, and `read` is its `priors`."""
         self._design = design
-        self.given = given = as_priors(priors)
+        self.given = as_priors(priors)
+        given = read(self.given)
         spreads = SpreadPriors(design, list(filter(is_on_spread, given)))
         given = _given(design, [prior for prior in given if not is_on_spread(prior)])
-        self.labels_classes = any(map(_names_a_class, given))
+        self.labels_classes = any(
+            _names_a_class(one, design.plan.grid.timeline.class_name) for one in given
+        )
         normal = [p.parameter for p in given if isinstance(p.distribution, Normal)]
         owners = design.keys["parameter"].to_numpy()[(design.matrix != 0).argmax(axis=0)]
         owner = dict(zip(design.names, owners, strict=False))
@@ -79,9 +97,18 @@ class PriorSet:
         weights = np.where(in_set, [b, power], 1.0)[:, None]
         members, remainders = np.log(rng.gamma(weights, size=(2, n, len(kind))).clip(1e-300))
         values[:, in_set] = members[:, in_set] - remainders[:, a[in_set].astype(int)]
+        for t in np.flatnonzero(kind == NORMAL_AMOUNT):
+            above = rng.random(n) * ndtr(a[t] / b[t])
+            values[:, t] = np.log(np.maximum(a[t] - b[t] * ndtri(above), 1e-300))
         draw_spreads(kind, self._shape, values, rng)
-        positions = np.linalg.solve(self._matrix, (values - self._offset).T).T
-        return self.coordinates.params(expanded(self.hierarchy, positions))
+        return self.coordinates.params(expanded(self.hierarchy, self.positions(values)))
+
+    def positions(self, values: Floats) -> Floats:
+        """Those at which the terms have these values: (set, coordinate)."""
+        return np.linalg.solve(self._matrix, (values - self._offset).T).T
+
+    def values(self, positions: Floats) -> Floats:
+        return positions @ self._matrix.T + self._offset
 
     def _on_probabilities(self, block: Block, priors: list[Prior]) -> None:
         design, coordinate = self._design, self.coordinates.coordinate
@@ -90,6 +117,13 @@ class PriorSet:
         for number in np.unique(design.share[in_set]):
             members = coordinate[in_set & (design.share == number)]
             self._shape[members, 0] = members[0]
+        if block.parameters[0] not in design.plan.pims:  # no PIM, and so no prior, can pick these
+            low, width = design.amounts.base[block.rows][0], design.amounts.width[block.rows][0]
+            text = "Dirichlet(1)" if in_set.any() else f"Uniform({low:g}, {low + width:g})"
+            self._lines.append(
+                (block.parameters[0], text, "the shares" if in_set.any() else "each")
+            )
+            return
         source: Any = np.where(in_set, "Dirichlet(1)", "Uniform(0, 1)").astype(object)
         for prior in priors:
             rows = self._picked(prior)
@@ -97,6 +131,9 @@ class PriorSet:
                 self._on_moves(prior, rows)
                 source[rows] = repr(prior.distribution)
                 continue
+            if isinstance(prior.distribution, NormalNumber):
+                self._on_a_number(prior.distribution.normal, int(rows.argmax()))
+                return
             assert isinstance(prior.distribution, Beta)
             if (rows & in_set).any():
                 raise ModelError(
@@ -132,6 +169,24 @@ class PriorSet:
                 )
                 self._lines.append((name, text, on))
 
+    def _on_a_number(self, normal: Normal, row: int) -> None:
+        name, amounts = self._design.keys["parameter"][row], self._design.amounts
+        least, unit, j = (
+            amounts.base[row],
+            np.exp(-amounts.shift[row]),
+            self.coordinates.coordinate[row],
+        )
+        if normal.mean + 4 * normal.sd < least:
+            raise ModelError(
+                f"{normal!r} is on {name} itself, in animals, and the data show at least "
+                f"{least:,.0f}. Raise it."
+            )
+        self._kind[j], self._shape[j, :2] = (
+            NORMAL_AMOUNT,
+            ((normal.mean - least) / unit, normal.sd / unit),
+        )
+        self._lines.append((name, repr(normal), f"{name} itself, cut off below {least:,.0f}"))
+
     def _on_moves(self, prior: Prior, rows: Bools) -> None:
         design, coordinate = self._design, self.coordinates.coordinate
         assert isinstance(prior.distribution, Dirichlet)
@@ -159,7 +214,11 @@ class PriorSet:
 
     def _share_of(self, name: str) -> str:
         if self._design.plan.grid.timeline.named(name).kind == "number":
-            return f"the share of {name} that was caught (a density of 1 / {name}^2)"
+            counted = (
+                self._design.plan.grid.timeline.most_counted == self._design.amounts.base.max()
+            )
+            seen = "is in the largest count" if counted else "was caught"
+            return f"the share of {name} that {seen} (a density of 1 / {name}^2)"
         return f"each {self._odds_of(name)} / (1 + {self._odds_of(name)})"
 
     def _over(self, rows: Bools) -> str:
@@ -176,7 +235,7 @@ class PriorSet:
         coordinate = (design.share if parameter.kind == "move" else self.coordinates.coordinate)[
             row
         ]
-        if parameter.kind == "move" and {"to_state", "tostratum", MIXTURE} & set(where):
+        if parameter.kind == "move" and {"tostratum", plan.grid.timeline.target} & set(where):
             raise ModelError(
                 f"{prior!r}: a prior is for all the moves from a state. Use rc.Dirichlet."
             )
@@ -255,16 +314,18 @@ class PriorSet:
         self._lines += lines.values()
 
 
-def _names_a_class(prior: Prior) -> bool:
+def _names_a_class(prior: Prior, name: str) -> bool:
     weights = getattr(prior.distribution, "weights", ())
     unequal = len(set(weights.values() if isinstance(weights, dict) else weights)) > 1
-    return unequal or MIXTURE in prior.where or f"{MIXTURE}[" in prior.parameter
+    return unequal or name in prior.where or f"{name}[" in prior.parameter
 
 
 def _given(design: Design, given: list[Prior]) -> list[Prior]:
     """Check the user's priors, and put the more specific ones last."""
     parameters = list(design.plan.pims)
     for prior in given:
+        if isinstance(prior.distribution, Categorical):
+            raise ModelError(f'{prior!r} is for a number of groups, under sample("rjmcmc").')
         named = design.names if isinstance(prior.distribution, Normal) else []
         one_of(
             prior.parameter, [*parameters, *named], f"subject for a {prior.distribution!r} prior:"

@@ -17,6 +17,7 @@ BETA = 1  # shape: a, b, power; the distribution of expit(term) ** power
 DIRICHLET = 2  # shape: the number of its set, its own weight, and that of the set's reference
 HALF_NORMAL = 3  # shape: unused, sd; the distribution of ln(1 + exp(term))
 INVERSE_GAMMA = 4  # shape: its shape and scale; the distribution of exp(2 term)
+NORMAL_AMOUNT = 5  # shape: mean, sd; the distribution of exp(term), which is cut off at 0
 
 
 class Terms(NamedTuple):
@@ -66,6 +67,9 @@ def log_prior(prior: Terms, position: Floats, gradient: Floats) -> float:
             log_value, log_rest, up, down = inverse(LOGIT, x)
             total += log_value - 0.5 * (log_rest / b) ** 2
             slope[t] = up - log_rest * down / (b * b)
+        elif prior.kind[t] == NORMAL_AMOUNT:
+            total += x - 0.5 * ((math.exp(x) - a) / b) ** 2
+            slope[t] = 1.0 - (math.exp(x) - a) * math.exp(x) / (b * b)
         elif prior.kind[t] == INVERSE_GAMMA:
             total -= 2.0 * a * x + b * math.exp(-2.0 * x)
             slope[t] = 2.0 * (b * math.exp(-2.0 * x) - a)

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from recapture._arguments import as_list, is_number, one_of
+from recapture._arguments import as_list, is_number, one_of, whole_number
 from recapture._errors import ModelError
 from recapture.design._links import LARGEST_SIGMA
 
@@ -190,8 +190,41 @@ class InverseGamma:
         return f"InverseGamma({self.shape:g}, {self.scale:g})"
 
 
+@dataclass(frozen=True, repr=False)
+class NormalNumber:
+    """What a model makes of a `Normal` that is on a number of animals itself."""
+
+    normal: Normal
+
+    def __repr__(self) -> str:
+        return repr(self.normal)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Categorical:
+    """A prior on a number of groups, by its weight for each: `Categorical({1: 0.5, 2: 0.5})`, or
+    `Categorical(range(1, 9))` for equal weights. The numbers must follow each other."""
+
+    weights: dict[int, float]
+
+    def __init__(self, weights: Any) -> None:
+        given = weights if isinstance(weights, Mapping) else dict.fromkeys(as_list(weights), 1.0)
+        found = {whole_number(n, "A number of groups", 1): weight for n, weight in given.items()}
+        if not found or not all(is_number(x) and 0 < x < np.inf for x in found.values()):
+            raise ModelError(f"Categorical needs a positive weight for each number: {weights!r}.")
+        if max(found) - min(found) >= len(found):
+            raise ModelError(f"Groups come and go one at a time, so {weights!r} can have no gaps.")
+        total = sum(found.values())
+        object.__setattr__(self, "weights", {n: found[n] / total for n in sorted(found)})
+
+    def __repr__(self) -> str:
+        if len(set(self.weights.values())) == 1:
+            return f"Uniform on {min(self.weights)} to {max(self.weights)}"
+        return f"Categorical({', '.join(f'{n}: {x:.3g}' for n, x in self.weights.items())})"
+
+
 OnSpread: TypeAlias = Uniform | HalfNormal | InverseGamma
-Distribution: TypeAlias = Beta | Dirichlet | Normal | OnSpread
+Distribution: TypeAlias = Beta | Dirichlet | Normal | OnSpread | Categorical | NormalNumber
 
 
 @dataclass(frozen=True, init=False, repr=False)

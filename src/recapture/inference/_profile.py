@@ -18,7 +18,7 @@ from recapture._errors import EstimationWarning, ModelError, warn
 from recapture._types import Bools, Floats
 from recapture.design._design import Design
 from recapture.design._layout import allocate
-from recapture.design._variables import MIXTURE
+from recapture.design._waves import WAVE, WAVE_SHARE
 from recapture.inference._bfgs import maximise_each
 from recapture.inference._function import Rows
 from recapture.inference._integrated import AtPositions, IntegratedOptimiser, climb
@@ -219,9 +219,10 @@ def profile(
 def _without_a_profile(design: Design) -> dict[str, Bools]:
     predicted = np.asarray(design.matrix[:, design.effects].any(axis=1))
     predicted |= np.isin(design.share, design.share[predicted & (design.share >= 0)])
-    labelled = np.zeros(len(predicted), dtype=bool)
-    if design.plan.grid.timeline.n_classes > 1:
-        labelled = design.keys[MIXTURE].notna().to_numpy()
+    timeline = design.plan.grid.timeline
+    labels = [timeline.class_name] * (timeline.n_classes > 1)
+    labels += [WAVE] * (WAVE_SHARE in set(design.keys["parameter"]))
+    labelled = design.keys[labels].notna().any(axis="columns").to_numpy()
     return {
         "a random effect is predicted and not estimated": predicted,
         "the classes would change places along it (use the bootstrap)": labelled,

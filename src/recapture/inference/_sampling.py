@@ -34,7 +34,7 @@ _MOST_WORK = 1e10  # a few minutes
 _MOST_DOUBLINGS = 7
 _GOOD_ESS = 4000
 _FEW_COEFFICIENTS = 20  # up to here, one at a time is quicker than along the gradient
-_STATUS_NOTES = {
+STATUS_NOTES = {
     "confounded": "Identified only in combination, so that their split comes from the prior",
     "unidentified": "No data bear on these, so their posterior is their prior",
 }
@@ -54,18 +54,18 @@ def sample(
     jobs: Any,
 ) -> Posterior:
     method, reason = _best_for(likelihood) if method is None else (method, "")
+    if method == "rjmcmc":
+        raise ModelError("rjmcmc moves between the numbers of groups of JollySeberStopover only.")
     method = one_of(method, _SAMPLERS, "sampler")
     if not isinstance(indicators, bool | np.bool_):
         raise ModelError(f"indicators is True or False, not {indicators!r}.")
-    draws = None if draws is None else whole_number(draws, "draws", 4)
-    warmup = None if warmup is None else whole_number(warmup, "warmup", 0)
-    chains = None if chains is None else whole_number(chains, "chains", 1)
+    draws, warmup, chains = checked_lengths(draws, warmup, chains)
     seed = settled_seed(seed)
     likelihood.check()
     design = likelihood.design
     if not design.size:
         raise ModelError("Every parameter is fixed, so there is nothing to sample.")
-    prior_set = PriorSet(design, priors, likelihood.limit)
+    prior_set = PriorSet(design, priors, likelihood.limit, likelihood.priors)
     models = Indicators(design, seed) if indicators else None
     problem = Problem(likelihood, prior_set, models.switches if models else None)
     sampler = _SAMPLERS[method](problem, chains, seed, jobs)
@@ -77,7 +77,7 @@ def sample(
     with task(f"Warm-up ({method})", warmup) as advance:
         sampler.warm_up(warmup, advance)
     length = draws or int(np.clip(affordable, sampler.fewest, sampler.enough))
-    positions, thin, checks = _run(
+    positions, thin, checks = run_on(
         sampler, method, length, lambda x: watch.diagnose(params_at(x)), extend=draws is None
     )
 
@@ -90,21 +90,25 @@ def sample(
         r_hat=watch.by_row(checks.r_hat),
         status=source.structure.status,
     )
-    by_status = status_notes(real, _STATUS_NOTES)
-    doubts = [*by_status, *source.doubts()]
+    derived = source.derived() if len(likelihood.derived.keys) else real.iloc[:0]
+    by_status, medians = (
+        status_notes(real, STATUS_NOTES),
+        derived.assign(estimate=derived["median"]),
+    )
+    doubts = [*by_status, *source.doubts(), *likelihood.caveats(medians)]
     warn(doubts, EstimationWarning)
     if sampler.divergences:
         iterations = positions.shape[1] * thin * sampler.n_chains
         doubts.append(_diverged(sampler.divergences, iterations, problem.has_walls))
         warn(doubts[-1:], ConvergenceWarning)
     if not checks.converged:
-        doubts.append(_too_short(checks, watch.labels, positions.shape[1] * thin, draws is None))
+        doubts.append(too_short(checks, watch.labels, positions.shape[1] * thin, draws is None))
         warn(doubts[-1:], ConvergenceWarning)
     return Posterior(
         model=model,
         method=method,
         real=real,
-        derived=source.derived() if len(likelihood.derived.keys) else real.iloc[:0],
+        derived=derived,
         params=pd.Series(mean_coefficients(params)[: len(design.names)], design.names),
         priors=prior_set.table,
         converged=checks.converged,
@@ -125,11 +129,18 @@ def sample(
     )
 
 
+def checked_lengths(draws: Any, warmup: Any, chains: Any) -> list[int | None]:
+    given = (("draws", draws, 4), ("warmup", warmup, 0), ("chains", chains, 1))
+    return [None if n is None else whole_number(n, name, least) for name, n, least in given]
+
+
 def _best_for(likelihood: Likelihood) -> tuple[str, str]:
     """A sampler, and why."""
     design = likelihood.design
     if len(design.effects):
         return "nuts", "the model has random effects of groups"
+    if design.plan.grid.timeline.by_arrival:
+        return "nuts", "the model's parameters are strongly correlated"
     if not design.plan.animals_differ:
         return "gibbs", "the model has no random effects"
     if design.size > _FEW_COEFFICIENTS:
@@ -137,7 +148,7 @@ def _best_for(likelihood: Likelihood) -> tuple[str, str]:
     return "gibbs", "animals differ, and there are few coefficients"
 
 
-def _run(
+def run_on(
     sampler: Sampler,
     method: str,
     length: int,
@@ -172,7 +183,7 @@ def _diverged(n: int, iterations: int, has_walls: bool) -> str:
     )
 
 
-def _too_short(checks: Diagnostics, labels: list[str], iterations: int, at_limit: bool) -> str:
+def too_short(checks: Diagnostics, labels: list[str], iterations: int, at_limit: bool) -> str:
     slow, apart = int(checks.ess.argmin()), int(checks.r_hat.argmax())
     return (
         f"The chains are too short to have converged: ESS is {checks.ess[slow]:.0f} for "

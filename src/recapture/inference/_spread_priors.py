@@ -9,7 +9,7 @@ from recapture._arguments import one_of
 from recapture._errors import ModelError
 from recapture._types import Floats, Ints
 from recapture.design._design import Design
-from recapture.design._effects import picked
+from recapture.design._extra import picked
 from recapture.design._fix import SIGMA
 from recapture.inference._hierarchy import BETWEEN, EXPONENTIAL, SOFTPLUS, Hierarchy
 from recapture.inference._prior_terms import BETA, HALF_NORMAL, INVERSE_GAMMA

@@ -68,7 +68,9 @@ class Studies:
         leaders = _leaders(cell, c_hat[cell // len(self._sizes)], rng)
         study, cohort = np.divmod(cell[leaders], len(self._sizes))
         animals = self.likelihood.walk(params, study, self.example[cohort], rng)
-        return self._collected(animals, study, np.diff(leaders, append=len(cell)), len(params))
+        sample = self._collected(animals, study, np.diff(leaders, append=len(cell)), len(params))
+        surveys = self.likelihood.surveys(params, c_hat, rng, fitted=True)
+        return sample._replace(counts=sample.counts + surveys)
 
     def _collected(self, animals: Animals, study: Ints, weights: Ints, n: int) -> Sample:
         cohort = self.likelihood.cohort[animals.row]

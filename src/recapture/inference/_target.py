@@ -135,8 +135,11 @@ def interior(
     for attempt in range(400):
         # Shrink towards 0; and if that is outside the model, as without an intercept, search.
         scale = spread * 0.7**attempt if attempt < 20 else 10 ** rng.uniform(-2, 0.5)
-        position = rng.uniform(-scale, scale, len(coordinates))
+        position: Floats = rng.uniform(-scale, scale, len(coordinates))
         position[design.effects] = 0.0
+        if likelihood.least_spread:
+            params = likelihood.starting(coordinates.params(position), scale, rng)
+            position = position if params is None else coordinates.position(params, (1e-6, 1e-6))
         log_value = log_values(coordinates.layout, position[None])[0]
         if not likelihood.admits(log_value):
             continue

@@ -123,9 +123,11 @@ class Wald:
         ok = status == "ok"
         estimate = design.values(on_boundaries(design, cells.log_value, status))
         spread = np.where(ok, np.linalg.norm(self.root(directions), axis=1), np.nan) * c_hat**0.5
-        odds, gain, _, base = design.amounts
+        odds, gain, _, base, width = design.amounts
         se = spread * (estimate - base) * np.where(odds, 1 / gain, np.abs(cells.slopes[:, 0]))
-        lower, upper = limits(estimate, se, design.scale, base)
+        lower, upper = base + width * np.array(
+            limits((estimate - base) / width, se / width, design.scale)
+        )
         return design.keys.assign(
             estimate=np.where(status == "unidentified", np.nan, estimate),
             se=se,

@@ -18,21 +18,7 @@ from recapture._types import Floats, Ints
 from recapture.design._layout import Cells
 from recapture.kernels import _m_array
 from recapture.kernels._entries import FIRST, entries
-
-
-@compiled
-def _rising(x: float, n: float) -> tuple[float, float]:
-    """ln(Gamma(x + n) / Gamma(x)) and its slope in x, without cancellation where x is huge."""
-    value = slope = 0.0
-    while x < 20.0:
-        value, slope, x = value - math.log1p(n / x), slope + n / (x * (x + n)), x + 1.0
-    value += (x - 0.5) * math.log1p(n / x) + n * math.log(x + n) - n
-    slope += math.log1p(n / x) + 0.5 * n / (x * (x + n))
-    for sign, y in ((1.0, 1.0 / (x + n)), (-1.0, 1.0 / x)):  # Stirling's series
-        z = y * y
-        value += sign * y * (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z / 1680)))
-        slope -= sign * z * (1 / 12 - z * (1 / 120 - z * (1 / 252 - z / 240)))
-    return value, slope
+from recapture.kernels._gamma import rising
 
 
 @compiled
@@ -105,7 +91,7 @@ def _loglike(tables: "Superpopulation", counts: Floats, cells: Cells) -> float:
             total -= math.lgamma(first[j] + 1.0)
         log_never, caught = _forward(tables, g, cells, a), first.sum()
         unseen = _never_caught(tables, g, caught, cells)
-        ways, slope = _rising(unseen + 1.0, caught)
+        ways, slope = rising(unseen + 1.0, caught)
         on_caught = 0.0
         if unseen > 0.0:
             total, on_caught = total + unseen * log_never, -unseen * math.exp(-log_never)

@@ -22,7 +22,7 @@ from recapture.design._grid import Timeline
 from recapture.design._independent import independent_formula, outlasts_groups
 from recapture.design._pims import own_name, write_pims
 from recapture.design._plan import Plan
-from recapture.design._variables import Scope
+from recapture.design._variables import MIXTURE, Scope
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._mle import Maximum, value_and_score
 from recapture.inference._parallel import settled_seed
@@ -38,6 +38,8 @@ class Model(ABC):
 
     _RATES: ClassVar[str] = "survival and seniority are"
     _ONE_OF: ClassVar[tuple[str, ...]] = ()  # formulas of which the model takes just one
+    _SIZES: ClassVar[tuple[str, ...]] = ()  # options of which `select` takes several values
+    _UNLISTED: ClassVar[tuple[str, ...]] = ()  # derived rows too many for a summary
     _HAS_STATES: ClassVar[bool] = False
     _formulas: Mapping[str, str] | None = None
 
@@ -50,7 +52,7 @@ class Model(ABC):
         **options: Any,
     ) -> None:
         """`settings` are the model's own, for its timeline."""
-        self._formulas, planner = formulas, partial(from_formulas, texts=formulas, **options)
+        self._formulas, planner = formulas, partial(self._plan, texts=formulas, **options)
         self._build(data, occasions, list(formulas), planner, settings or {})
 
     def _build(
@@ -63,7 +65,9 @@ class Model(ABC):
     ) -> None:
         self._recipe = occasions, names, planner, settings
         data = self._prepared(data) if isinstance(data, Histories) else data
-        scope = scope_of(data, occasions, states=self._HAS_STATES, classes="mixtures" in settings)
+        scope = scope_of(
+            data, occasions, states=self._HAS_STATES, classes=self._class_name(settings)
+        )
         self._likelihood = self._bind(planner(scope, self._timeline(data, names, **settings)))
 
     def _on(
@@ -95,6 +99,15 @@ class Model(ABC):
     def _prepared(data: Histories) -> Histories:
         """The same histories, as the model needs them coded."""
         return data
+
+    @staticmethod
+    def _class_name(settings: Mapping[str, Any]) -> str:
+        """The variable for the classes of a mixture, if it is one."""
+        return MIXTURE * ("mixtures" in settings)
+
+    @staticmethod
+    def _plan(scope: Scope, timeline: Timeline, texts: Mapping[str, Any], **options: Any) -> Plan:
+        return from_formulas(scope, timeline, texts, **options)
 
     @staticmethod
     def _settings_of(data: Histories, pims: list[Any]) -> dict[str, Any]:
@@ -327,7 +340,7 @@ def likelihood_of(result: Any) -> Likelihood:
     return result.model._likelihood
 
 
-def scope_of(data: Any, occasions: Any, *, states: bool = False, classes: bool = False) -> Scope:
+def scope_of(data: Any, occasions: Any, *, states: bool = False, classes: str = "") -> Scope:
     if not isinstance(data, Histories):
         raise DataError(f"A model needs Histories, not {type(data).__name__}. Use rc.read first.")
     return Scope(data, occasions, states=states, classes=classes)

@@ -1,10 +1,12 @@
-"""What the data say of each animal's own effect, pooled over sets of coefficients."""
+"""What the data say of each animal's own effect, and of its class."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from recapture._types import Floats, Ints
-from recapture.inference._likelihood import Likelihood
+from recapture.inference._likelihood import Classes, Likelihood
 from recapture.results._text import making_room
 
 GRID = np.linspace(-10, 10, 801)  # in standard deviations of the effect
@@ -20,6 +22,15 @@ def animal_keys(likelihood: Likelihood) -> pd.DataFrame:
     frame = making_room(frame, "id", "parameter", "between", "estimate", "se", *_SUMMARY)
     frame.insert(0, "id", data._covariates.index if data._has_marks else frame.index + 1)
     return frame
+
+
+def by_class(likelihood: Likelihood, place: Ints, values: Callable[[Floats], Floats]) -> Classes:
+    """`values` are by history and then class, and `place` has each row's history, or -1."""
+    timeline = likelihood.design.plan.grid.timeline
+    row, k = np.divmod(np.arange(len(place) * timeline.n_classes), timeline.n_classes)
+    keys = making_room(animal_keys(likelihood), timeline.class_name, "probability").iloc[row]
+    keys = keys.reset_index(drop=True).assign(**{timeline.class_name: k + 1})
+    return Classes(keys, np.where(place[row] < 0, -1, place[row] * timeline.n_classes + k), values)
 
 
 class Pool:

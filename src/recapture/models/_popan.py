@@ -187,7 +187,7 @@ class _Abundance(Entries):
         keys = pd.concat(tables, ignore_index=True)[["parameter", *groups, "occasion"]]
         return Derived(keys, pims, ["logit" if n == "pent" else "count" for n in keys["parameter"]])
 
-    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+    def quantities(self, log_reals: Floats, counts: Floats, params: Floats) -> Floats:
         reals, table = self.design.values(log_reals), self._table(counts)
         caught = table[..., FIRST].sum(axis=-1)  # in a resample it differs from that of the data
         reals[:, self._number] += (caught - self.tables.caught) * self.design.free[self._number]

@@ -214,7 +214,7 @@ class _Symmetry(Entries):
     def derived(self) -> Derived:
         return self._pairs[0]
 
-    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+    def quantities(self, log_reals: Floats, counts: Floats, params: Floats) -> Floats:
         reals = self.design.values(log_reals)
         phi, third = (reals[:, rows] for rows in self._pairs[1:])
         with np.errstate(all="ignore"):

@@ -165,7 +165,7 @@ class _Newcomers(Releases):
     def derived(self) -> Derived:
         return self._sources[0]
 
-    def quantities(self, log_reals: Floats, counts: Floats) -> Floats:
+    def quantities(self, log_reals: Floats, counts: Floats, params: Floats) -> Floats:
         _, tau, phi, lengths, residents = self._sources
         reals = self.design.values(log_reals)
         with np.errstate(all="ignore"):

@@ -13,13 +13,12 @@ from recapture._arrays import distinct
 from recapture._types import Bools, Floats, Ints
 from recapture.design._labels import Relabelling
 from recapture.design._plan import Plan
-from recapture.inference._likelihood import Animals, Scorer
+from recapture.inference._likelihood import Animals, Classes, Scorer
 from recapture.kernels._individuals import Findings, Varied, examine, only_chances
 from recapture.kernels._m_array import CAUGHT, MISSED, Nodes
 from recapture.models._followed import Chances
-from recapture.models._own_effects import GRID, Pool, animal_keys
+from recapture.models._own_effects import GRID, Pool, animal_keys, by_class
 from recapture.models._releases import Releases, Slots
-from recapture.results._text import making_room
 
 _IMAGINED = 3000  # histories in all, unless there are many cohorts
 _AT_A_TIME = 2000  # histories, for the distributions of their effects
@@ -187,21 +186,19 @@ class Unlike(Releases):
     def ordered(self, params: Floats) -> Floats:
         return self._relabelling(params) if self._timeline.n_classes > 1 else params
 
-    def classes(self, params: Floats) -> pd.DataFrame:
+    def classes(self) -> Classes:
         if (n := self._timeline.n_classes) == 1:
-            return super().classes(params)
-        rows = np.arange(len(self._base))
-        tables, place, _ = self._grown(self.animals(rows))
-        total = np.zeros((len(tables.path) + 1, n))
-        total[-1] = np.nan  # an animal that is never followed has no class in this likelihood
-        for one in params:
-            found = only_chances(np.zeros(0))._replace(classes=np.zeros(total.shape))
-            examine(tables, np.ones(len(total)), self._cells_at(one), found)
-            total += found.classes / len(params)
-        keys = making_room(animal_keys(self), "mixture", "probability").iloc[rows.repeat(n)]
-        return keys.reset_index(drop=True).assign(
-            mixture=np.tile(np.arange(1, n + 1), len(rows)), probability=total[place].ravel()
-        )
+            return super().classes()
+        tables, place, _ = self._grown(self.animals(np.arange(len(self._base))))
+
+        def values(params: Floats) -> Floats:
+            result = np.zeros((len(params), len(tables.path), n))
+            for one, line in zip(params, result, strict=True):
+                found = only_chances(np.zeros(0))._replace(classes=line)
+                examine(tables, np.ones(len(line)), self._cells_at(one), found)
+            return result.reshape(len(params), -1)
+
+        return by_class(self, place, values)
 
     def own_effects(self, params: Floats) -> pd.DataFrame:
         parts = np.flatnonzero((self._sigma >= 0).any(axis=0))

@@ -15,6 +15,7 @@ from recapture.results._comparison import Comparison
 from recapture.results._fit import Fit
 from recapture.results._gof import GoodnessOfFit
 from recapture.results._hypothesis import HypothesisTest
+from recapture.results._jumps import JumpPosterior
 from recapture.results._overdispersion import Overdispersion
 from recapture.results._posterior import Posterior
 from recapture.results._predictive import PredictiveCheck
@@ -37,9 +38,11 @@ _FIELDS = {
     "notes",
     Posterior: "method converged chains draws divergences seed model_probabilities real derived "
     "priors notes",
+    JumpPosterior: "method converged chains draws seed group_probabilities acceptance real derived "
+    "priors notes",
     GoodnessOfFit: "c_hat table groups components findings notes",
     Overdispersion: "method c_hat se statistic df p_value n seed notes",
-    PredictiveCheck: "p_value table findings n seed notes",
+    PredictiveCheck: "p_value table by_day findings n seed notes",
     HypothesisTest: "name statistic df p_value r_squared table notes",
     SimulationStudy: "n seed table notes",
 }

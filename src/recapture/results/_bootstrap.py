@@ -7,7 +7,7 @@ import pandas as pd
 
 from recapture.results import _text
 from recapture.results._fit import Fit
-from recapture.results._subject import Subject, heading, per_unit
+from recapture.results._subject import Subject, derived_section, heading, per_unit
 
 
 class Replicates(Protocol):
@@ -67,7 +67,7 @@ class Bootstrap:
         return _text.summary(
             heading(self.model, f"the bootstrap, with {self._run}"),
             _text.estimates(self.real, title),
-            _text.estimates(self.derived, "Derived from them"),
+            derived_section(self.model, self.derived),
             notes=self.notes,
         )
 

@@ -12,7 +12,7 @@ import pandas as pd
 from recapture._arguments import is_number
 from recapture._errors import ModelError
 from recapture.results import _text
-from recapture.results._subject import Subject, heading, per_unit
+from recapture.results._subject import Subject, derived_section, heading, per_unit
 
 if TYPE_CHECKING:
     from recapture.results._bootstrap import Bootstrap
@@ -43,7 +43,7 @@ class _Source(Protocol):
 
     def states(self) -> pd.DataFrame: ...
 
-    def classes(self) -> pd.DataFrame: ...
+    def classes(self, c_hat: float) -> pd.DataFrame: ...
 
     def effects(self, c_hat: float) -> pd.DataFrame: ...
 
@@ -229,11 +229,12 @@ class Fit:
         return self._source.states()
 
     def classes(self) -> pd.DataFrame:
-        """For each row of the data and class of a `mixture`, its `probability` given the history.
+        """For each row of the data and class of a mixture, or retention group: its `probability`
+        given the history, with a 95% interval.
 
         It is missing for an animal that the model never follows.
         """
-        return self._source.classes()
+        return self._source.classes(self.c_hat)
 
     def effects(self) -> pd.DataFrame:
         """The random effects on the link scale, with 95% intervals: those of each group, and those
@@ -277,7 +278,7 @@ class Fit:
             _text.estimates(
                 self.real, f"Real parameters, with 95% intervals{per_unit(self.model)}"
             ),
-            _text.estimates(self.derived, "Derived from them"),
+            derived_section(self.model, self.derived),
             _text.estimates(self._coefficients(), "Coefficients, on the link scale"),
             notes=[*self.model.notes, *self.notes],
         )

@@ -10,7 +10,7 @@ from recapture._arguments import counted
 from recapture._types import Floats
 from recapture.results import _text
 from recapture.results._bootstrap import Replicates
-from recapture.results._subject import Subject, heading, per_unit
+from recapture.results._subject import Subject, derived_section, heading, per_unit
 
 LEAST_ESS = 400
 MOST_R_HAT = 1.01
@@ -141,6 +141,13 @@ class Posterior:
             return arviz.from_dict(posterior=variables, **layout)
         return arviz.from_dict({"posterior": variables}, **layout)
 
+    def _models(self) -> str:
+        """Those that the estimates are averaged over, if there are several."""
+        if self.model_probabilities is None:
+            return ""
+        table = self.model_probabilities[["model", "probability", "se"]]
+        return _text.estimates(table, "Posterior probabilities of the models")
+
     def summary(self) -> _text.Summary:
         diverged = (
             "" if self.divergences is None else f", {counted(self.divergences, 'divergence')}"
@@ -148,19 +155,14 @@ class Posterior:
         length = f"{self.chains} chains of {self.draws:,} draws"
         run = f"{self.method} ({length}{diverged}, seed {self.seed})"
         chosen = f"\nThe sampler is {self.method}, because {self._choice}." * bool(self._choice)
-        models = self.model_probabilities
-        averaged = ", averaged over these models" * (models is not None)
+        averaged = ", averaged over the models" * bool(models := self._models())
         return _text.summary(
             heading(self.model, run) + chosen,
-            ""
-            if models is None
-            else _text.estimates(
-                models[["model", "probability", "se"]], "Posterior probabilities of the models"
-            ),
+            models,
             _text.estimates(
                 self.real, f"Real parameters{averaged}, with 95% intervals{per_unit(self.model)}"
             ),
-            _text.estimates(self.derived, "Derived from them"),
+            derived_section(self.model, self.derived),
             _text.estimates(self._coefficients.reset_index(), "Coefficients, on the link scale"),
             _text.table(self.priors, {}, "Priors"),
             notes=[*self.model.notes, *self.notes],

@@ -11,7 +11,7 @@ from recapture.results._subject import heading
 # What it means if the data's value is extremely high, and extremely low.
 CHECKS = {
     "freeman_tukey": (
-        "The counts of the histories are further from the model's than in nearly all replicates.",
+        "The counts are further from the model's than in nearly all replicates.",
         "",
     ),
     "transience": (
@@ -22,6 +22,16 @@ CHECKS = {
     "trap_happiness": (
         "A capture is followed by another more often than the model expects: try td in p.",
         "A capture is followed by another less often than the model expects: try td in p.",
+    ),
+    "first_captures": ("The first captures by day do not fit: try more waves, or effort in p.", ""),
+    "resightings": (
+        "The resightings by day do not fit: try more retention groups, or s by day.",
+        "",
+    ),
+    "counts": ("The counts by day do not fit: try more waves. They may also vary too much.", ""),
+    "marked": (
+        "More birds were marked than the model expects.",
+        "Fewer birds were marked than the model expects.",
     ),
 }
 _EXTREME = 0.025
@@ -36,11 +46,15 @@ class PredictiveCheck:
         table: For each check, the mean `observed` and `replicated` discrepancy, and the Bayesian
             `p_value`: the share of replicates above the data. `freeman_tukey` measures the counts
             of all histories. The other two are excesses of animals in the tables of 3.SR and 2.CT.
+            For `JollySeberStopover` it measures the `first_captures`, `resightings` and `counts` by
+            day, which also have a row each, as has the number `marked`.
         observed: The discrepancies of the data under each draw.
         replicated: Those of the study that was simulated from it.
         n: The number of draws.
         seed: The seed that repeats the run.
         notes: What to know when reading it.
+        by_day: For `JollySeberStopover`, each day's `observed` numbers, with the mean and the
+            central 95% of the `replicated` ones; otherwise None.
     """
 
     posterior: Posterior
@@ -50,6 +64,7 @@ class PredictiveCheck:
     n: int
     seed: int
     notes: tuple[str, ...]
+    by_day: pd.DataFrame | None = None
 
     @property
     def p_value(self) -> float:
@@ -67,7 +82,9 @@ class PredictiveCheck:
 
     def summary(self) -> _text.Summary:
         run = f"a posterior predictive check ({self.n:,} replicates, seed {self.seed})"
-        return _text.summary(heading(self.posterior.model, run), repr(self), notes=self.notes)
+        decimals = {"observed": 0, "replicated": 1, "lower": 0, "upper": 0}
+        days = "" if self.by_day is None else _text.table(self.by_day, decimals, "By day")
+        return _text.summary(heading(self.posterior.model, run), repr(self), days, notes=self.notes)
 
     def __repr__(self) -> str:
         table = _text.table(

@@ -9,7 +9,7 @@ import pandas as pd
 from recapture.results import _text
 from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
-from recapture.results._subject import per_unit
+from recapture.results._subject import derived_section, per_unit
 
 CRITERIA = {
     "aicc": "AICc",
@@ -96,7 +96,7 @@ class Selection:
             f"{type(best.model).__name__} models\n{best.model.data!r}",
             self._ranking(f"Ranked by {self._by}"),
             _text.estimates(best.real, f"The best model, {best.model.name}{per_unit(best.model)}"),
-            _text.estimates(best.derived, "Derived from them"),
+            derived_section(best.model, best.derived),
             notes=[*self.notes, *best.model.notes, *best.notes],
         )
 

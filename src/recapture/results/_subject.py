@@ -2,11 +2,15 @@
 
 from typing import ClassVar, Protocol
 
+import pandas as pd
+
 from recapture.data._histories import Histories
+from recapture.results._text import estimates
 
 
 class Subject(Protocol):
     _RATES: ClassVar[str]  # what is per unit of time, with its verb
+    _UNLISTED: ClassVar[tuple[str, ...]]  # derived rows too many for a summary
 
     @property
     def name(self) -> str: ...
@@ -23,6 +27,12 @@ class Subject(Protocol):
 
 def heading(model: Subject, method: str) -> str:
     return f"{type(model).__name__} {model.name}, by {method}\n{model.data!r}"
+
+
+def derived_section(model: Subject, derived: pd.DataFrame) -> str:
+    hidden = derived["parameter"].isin(model._UNLISTED)
+    more = f" (the table also has {' and '.join(derived['parameter'][hidden].unique())})"
+    return estimates(derived[~hidden], "Derived from them" + more * bool(hidden.any()))
 
 
 def per_unit(model: Subject) -> str:

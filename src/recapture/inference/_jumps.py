@@ -1,0 +1,77 @@
+"""Chains of reversible jump."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._types import Floats
+from recapture.inference._jump_moves import GROUPS, MOVES, WAVES, Archive, Space, walk
+from recapture.inference._parallel import Advance, each
+from recapture.inference._sampler import Sampler
+
+_MOVES_IN_AN_ITERATION = 100
+_POWERS = (0.03, 0.1, 0.3, 0.6, 1.0, 1.0, 1.0, 1.0)  # of the likelihood, through the warm-up
+_MOST_MOVES = 50_000  # between two reports of progress
+
+
+class Jumps(Sampler):
+    """Independent chains, which share what they saw in the warm-up. Their positions are states."""
+
+    least_warmup, fewest, thin = 2000, 1000, 2
+
+    def __init__(
+        self, space: Space, starts: Floats, size: int, seed: int, jobs: Any, power: float = 1.0
+    ) -> None:
+        """`size` is the cost of a likelihood, which is raised to the `power`."""
+        self._space, self._states, self._jobs, self._power = space, starts, jobs, power
+        self.n_chains, self._rngs = len(starts), np.random.default_rng([seed, 1]).spawn(len(starts))
+        self.cost = float(self.n_chains * _MOVES_IN_AN_ITERATION * size)
+        self._remember(starts[:0])
+
+    def _remember(self, states: Floats) -> None:
+        states, width = states.reshape(-1, states.shape[-1]), self._space.log_sizes.shape[1]
+        cell = (states[:, GROUPS] * (width + 1) + states[:, WAVES]).astype(np.int64)
+        order = np.argsort(cell, kind="stable")
+        first = np.searchsorted(cell[order], np.arange(width * (width + 1)))
+        self._archive = Archive(states[order], first.reshape(width, width + 1))
+        self._tried = np.zeros((len(MOVES), 2))
+
+    def warm_up(self, draws: int, advance: Advance) -> None:
+        """A flattened likelihood at first lets the chains leave poor modes."""
+        stages = [self._states[:, None][:, :0]]
+        for power, size in zip(
+            _POWERS, map(len, np.array_split(range(draws), len(_POWERS))), strict=True
+        ):
+            if size:
+                stages.append(self._walk(power * self._power, size, 1, advance))
+                self._remember(
+                    np.concatenate(stages[max(len(stages) - 3, 5) :] or stages[-1:], axis=1)
+                )
+
+    def run(self, draws: int, thin: int, advance: Advance) -> Floats:
+        return self._walk(self._power, draws, thin, advance)
+
+    def _walk(self, power: float, draws: int, thin: int, advance: Advance) -> Floats:
+        moves, pieces = thin * _MOVES_IN_AN_ITERATION, []
+        piece = max(_MOST_MOVES // moves, 1)
+        for start in range(0, draws, piece):
+            size = min(piece, draws - start)
+
+            def carry_on(chain: int, size: int = size) -> Any:
+                rng, state = self._rngs[chain], np.array(self._states[chain])
+                return *walk(self._space, self._archive, state, power, size, moves, rng), rng
+
+            states, tried, self._rngs = map(
+                list, zip(*each(carry_on, range(self.n_chains), self._jobs), strict=True)
+            )
+            pieces.append(np.stack(states))
+            self._states, self._tried = pieces[-1][:, -1], self._tried + np.sum(tried, axis=0)
+            advance(size)
+        return np.concatenate(pieces, axis=1)
+
+    def acceptance(self) -> pd.DataFrame:
+        """Of each kind of move, since the warm-up."""
+        tried, accepted = self._tried.T
+        table = pd.DataFrame({"move": list(MOVES), "tried": tried.astype(np.int64)})
+        return table.assign(rate=accepted / np.maximum(tried, 1))[tried > 0].reset_index(drop=True)
