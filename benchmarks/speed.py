@@ -18,6 +18,7 @@ from typing import Any
 
 import baseline
 import numpy as np
+import pandas as pd
 
 import recapture as rc
 
@@ -198,6 +199,34 @@ def random_effects(dippers: rc.Histories, quick: bool, repeats: int) -> list[str
     return lines
 
 
+def passage(folder: Path | None, quick: bool) -> list[str]:
+    """One likelihood, on ever longer seasons; and reversible jump."""
+    lines = []
+    for n in (38,) if quick else (38, 76, 152):
+        data = rc.scenario(rc.POPAN, n, phi=0.8, p=0.1, pent=1 / n, N=1500).simulate(1)
+        model = rc.JollySeberStopover(data, "~ Time + Age", arrival_groups=4, retention_groups=2)
+        params = np.zeros(len(model.param_names))
+        seconds = timed(partial(model.loglike, params), 5 if quick else 2000)[0]
+        lines.append(
+            f"one stopover likelihood from Python, {n} days: {seconds * 1e6:.0f} microseconds"
+        )
+    if folder and not quick:
+        files = folder / "simulated"
+        model = rc.JollySeberStopover(
+            rc.read(files / "sandpipers.csv"), "~ Time + Age", "~ effort", arrival_groups=4,
+            retention_groups=2, occasions=pd.read_csv(files / "sandpipers-occasions.csv"),
+        )  # fmt: skip
+        seconds, fit = timed(model.fit, 3)
+        one = timed(partial(model.loglike, fit.params.to_numpy()), 2000)[0]
+        lines.append(
+            f"sandpipers: one likelihood {one * 1e6:.0f} microseconds, a fit {seconds:.1f} s"
+        )
+        model.sample("rjmcmc", draws=10, warmup=10, seed=1)
+        seconds, post = timed(partial(model.sample, "rjmcmc", seed=1))
+        lines.append(f"their reversible jump: {seconds:.0f} s, converged: {post.converged}")
+    return lines
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference", type=Path, help="the folder of reference data")
@@ -228,6 +257,7 @@ def main() -> None:
     print(
         *scaling(geese, options.quick), *random_effects(dippers, options.quick, repeats), sep="\n"
     )
+    print(*passage(options.reference, options.quick), sep="\n")
 
 
 if __name__ == "__main__":

@@ -38,11 +38,20 @@ def test_command_examples(monkeypatch):
         r"^recapture (.*)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE
     )
     codes = [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands]
-    assert codes == [0] * 10
+    assert codes == [0] * 11
 
 
 @pytest.mark.parametrize(
-    "model", [rc.CJS, rc.Seniority, rc.Pradel, rc.POPAN, rc.Multistate, rc.Transience]
+    "model",
+    [
+        rc.CJS,
+        rc.Seniority,
+        rc.Pradel,
+        rc.POPAN,
+        rc.Multistate,
+        rc.Transience,
+        rc.JollySeberStopover,
+    ],
 )
 def test_docstring_examples(model):
     example = doctest.DocTestParser().get_doctest(model.__doc__, {}, model.__name__, None, 0)

@@ -12,7 +12,7 @@ from recapture.analysis._disagreement import explain
 from recapture.analysis._shrinkage import independent_results, pooled_parameters, with_covariates_of
 from recapture.data._histories import Histories
 from recapture.models._jolly_seber_stopover import JollySeberStopover
-from recapture.models._passing_numbers import GROUP
+from recapture.models._passing_numbers import GROUP, LENGTH
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._comparison import Comparison
 from recapture.results._fit import Fit
@@ -214,6 +214,8 @@ def _answer(result: Any, derive: Any) -> _Answer:
         facts |= {"overlap": pd.Series(result._overlap), **priors}
         notes += [f"{method}: {note}" for note in result._doubts]
     pooled, name = pooled_parameters(result), f"{type(model).__name__} {model.name}"
-    rows = rows[(rows.index < len(result.real)) | ~rows["parameter"].isin(model._UNLISTED)]
+    if model._UNLISTED:
+        listed = (rows.index < len(result.real)) | ~rows["parameter"].isin(model._UNLISTED)
+        rows = rows[listed].drop(columns=LENGTH, errors="ignore")
     facts["pooled"] = rows["parameter"].isin(pooled)
     return _Answer(method, name, model.data, meaning, rows, facts, notes, bool(pooled))

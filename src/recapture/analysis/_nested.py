@@ -82,7 +82,13 @@ def _chain(items: list[Any]) -> tuple[list[Fit], tuple[str, ...]]:
                 f"{names[0]} and {names[1]} are not nested: each has {small.n_params} parameters. "
                 "Compare them by AICc."
             )
-        if (relation := nesting(small, large)) == "apart":
+        relation = nesting(small, large)
+        if relation == "apart" and _n_classes(small) != _n_classes(large):
+            raise ModelError(
+                f"{names[0]} and {names[1]} are mixtures with different numbers of classes, "
+                "between which the statistic is not chi-square. Compare them by AICc."
+            )
+        if relation == "apart":
             raise ModelError(
                 f"{names[0]} is not nested in {names[1]}: no values of the second give the "
                 "histories the probabilities that the first does. Compare them by AICc."

@@ -45,6 +45,10 @@ def nesting(small: Fit, large: Fit) -> Literal["inside", "edge", "apart"]:
         return np.nan_to_num(gaps, nan=1e3, posinf=1e3, neginf=-1e3)
 
     starts = [interior(outer, coordinates, rng, spread) for spread in (0.0, 0.7)]
+    if outer.least_spread:  # a search from elsewhere may end with the classes in other places
+        known = dict(zip(inner.design.names, params, strict=False))
+        alike = np.array([known.get(name, 0.0) for name in outer.design.names])
+        starts.insert(0, coordinates.position(np.resize(alike, len(named)) * named, outer.margins))
     for start in [*starts, peak(outer, target_of(outer, coordinates), coordinates, 1.0)]:
         # Without a gradient test, the search can follow a coefficient towards a boundary.
         found = least_squares(residuals, start, gtol=None, ftol=1e-6, xtol=1e-12, max_nfev=100)

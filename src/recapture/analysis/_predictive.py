@@ -62,7 +62,7 @@ def predictive_check(
     notes = [
         "With an individual covariate each animal is a cohort of its own, so the Freeman-Tukey "
         "check has little power."
-    ] * bool(likelihood.design.slots.any() and by_day is None)
+    ] * likelihood.design.has_individual_covariates
     return PredictiveCheck(
         posterior=posterior,
         table=table,

@@ -78,6 +78,11 @@ class Design:
         return np.concatenate([named, sigma * rng.standard_normal(sigma.shape)], axis=-1)
 
     @property
+    def has_individual_covariates(self) -> bool:
+        """A hidden age has slots too, but is no animal's own."""
+        return bool(self.slots.any()) and not self.plan.grid.timeline.by_arrival
+
+    @property
     def free(self) -> Bools:
         return self.link != FIXED
 

@@ -59,8 +59,10 @@ class JollySeberStopover(Model):
     Example:
         >>> import recapture as rc
         >>> data = rc.scenario(rc.POPAN, 6, phi=0.7, p=0.6, pent=0.1, N=50_000).simulate(seed=1)
-        >>> rc.JollySeberStopover(data, arrival_groups="free").fit().real["estimate"].round(1)[0]
-        np.float64(0.7)
+        >>> rc.JollySeberStopover(data, arrival_groups="free").fit().real["estimate"][:2].round(1)
+        0    0.7
+        1    0.6
+        Name: estimate, dtype: float64
     """
 
     _RATES = "retention is"

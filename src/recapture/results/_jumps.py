@@ -48,6 +48,7 @@ class JumpPosterior(Posterior):
     def _models(self) -> str:
         table = self.group_probabilities
         return _text.summary(
+            "The numbers of groups in the model's name are only where the chains started.",
             _text.estimates(
                 table[table["probability"] >= _SHOWN], "Posterior probabilities of the models"
             ),
