@@ -85,6 +85,26 @@ def test_transience():
     assert_marginal(model, params, over_effects(3, chance, nodes=51))
 
 
+def test_calverts_three_states_with_fixed_cells_are_transience():
+    coded = {
+        year: {ch.replace("1", "N", 1).replace("1", "R"): n for ch, n in found.items()}
+        for year, found in YEARS.items()
+    }
+    fixed = [
+        rc.Fix("phi", 1, state="N"), rc.Fix("phi", 0, state="T"), rc.Fix("p", 0, state="N"),
+        rc.Fix("psi", 0, to_state="N"), rc.Fix("psi", 1, state="R", to_state="R"),
+        rc.Fix("psi", 1, state="T", to_state="T"),
+    ]  # fmt: skip
+    by_year, psi = "~ (1 | year)", "~ 0 + state:to_state + (1 | year)"
+    three = rc.Multistate(stacked(coded), by_year, psi=psi, unobservable="T", fixed=fixed)
+    ours, params = rc.Transience(stacked(YEARS), by_year, tau=by_year), [1, 0.2, -0.5, -0.3, 0.1]
+    assert three.loglike(params) == pytest.approx(ours.loglike(params), abs=1e-6)
+    tau = one_row(three.fit().real, parameter="mean_psi", to_state="T")["estimate"]
+    assert tau == pytest.approx(
+        one_row(ours.fit().real, parameter="mean_tau")["estimate"], abs=1e-4
+    )
+
+
 def test_a_variance_for_each_move():
     years = {
         1: {"AAB": 3, "A0A": 2, "BA0": 4, "B00": 5, "0BB": 2},

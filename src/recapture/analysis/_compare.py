@@ -11,6 +11,7 @@ from recapture._errors import ModelError
 from recapture.analysis._disagreement import explain
 from recapture.analysis._shrinkage import independent_results, pooled_parameters, with_covariates_of
 from recapture.data._histories import Histories
+from recapture.design._summaries import MEAN, NEW
 from recapture.models._jolly_seber_stopover import JollySeberStopover
 from recapture.models._passing_numbers import GROUP, LENGTH
 from recapture.results._bootstrap import Bootstrap
@@ -217,5 +218,7 @@ def _answer(result: Any, derive: Any) -> _Answer:
     if model._UNLISTED:
         listed = (rows.index < len(result.real)) | ~rows["parameter"].isin(model._UNLISTED)
         rows = rows[listed].drop(columns=LENGTH, errors="ignore")
-    facts["pooled"] = rows["parameter"].isin(pooled)
+    facts["pooled"] = rows["parameter"].isin(
+        [kind + name for name in pooled for kind in ("", MEAN, NEW)]
+    )
     return _Answer(method, name, model.data, meaning, rows, facts, notes, bool(pooled))

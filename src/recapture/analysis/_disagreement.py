@@ -117,6 +117,11 @@ def _difference(row: Any, reference: Any) -> str:
 
 
 def _posterior_cause(row: Any) -> str:
+    if getattr(row, "pooled", False) is True:
+        return (
+            "The fit shrinks the groups as if sigma were known, where the posterior allows for its "
+            "uncertainty and its prior."
+        )
     if row.flat:
         return (
             "The likelihood is skewed, as it is with few data or near 0 or 1: the MLE is its peak, "

@@ -17,7 +17,7 @@ from recapture.inference._priors import (
     Uniform,
     as_priors,
 )
-from recapture.inference._spread_priors import ALL, is_on_spread
+from recapture.inference._spread_priors import ALL
 from recapture.models._model import Model
 from recapture.results._comparison import Comparison
 from recapture.results._posterior import Posterior
@@ -82,7 +82,7 @@ def sensitivity(
 
 def _is_replaced(prior: Prior, others: list[Prior]) -> bool:
     names = {other.parameter for other in others if not other.where}
-    return prior.parameter in names or (ALL in names and is_on_spread(prior))
+    return prior.parameter in names or (ALL in names and isinstance(prior.distribution, OnSpread))
 
 
 def _label(priors: list[Prior]) -> str:

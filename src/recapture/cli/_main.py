@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 import recapture as rc
+from recapture.cli._bayes_commands import compare, sample
 from recapture.cli._file_commands import check, convert
 from recapture.cli._gof_command import gof
-from recapture.cli._model_commands import compare, fit, sample, select, test
+from recapture.cli._model_commands import fit, select, test
 from recapture.cli._options import grouped
 from recapture.cli._simulate_command import simulate
 from recapture.cli._stopover_command import stopover

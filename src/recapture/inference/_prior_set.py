@@ -52,8 +52,9 @@ class PriorSet:
         self._design = design
         self.given = as_priors(priors)
         given = read(self.given)
-        spreads = SpreadPriors(design, list(filter(is_on_spread, given)))
-        given = _given(design, [prior for prior in given if not is_on_spread(prior)])
+        own = [prior for prior in given if is_on_spread(prior, design)]
+        spreads = SpreadPriors(design, own)
+        given = _given(design, [prior for prior in given if prior not in own])
         self.labels_classes = any(
             _names_a_class(one, design.plan.grid.timeline.class_name) for one in given
         )

@@ -20,8 +20,10 @@ ALL = SIGMA.rstrip("_")  # the name for a prior on every one
 _BETWEEN_INDIVIDUALS, _BETWEEN_GROUPS = Uniform(0, 8), HalfNormal(1)
 
 
-def is_on_spread(prior: Prior) -> bool:
-    return isinstance(prior.distribution, OnSpread) or str(prior.parameter).startswith(ALL)
+def is_on_spread(prior: Prior, design: Design) -> bool:
+    """A column of a hand-made design matrix may be called sigma too."""
+    is_named = bool(design.plan.terms) and str(prior.parameter).startswith(ALL)
+    return is_named or isinstance(prior.distribution, OnSpread)
 
 
 class SpreadPriors:

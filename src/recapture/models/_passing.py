@@ -1,6 +1,5 @@
 """The likelihood of a stopover season: histories, and counts of unmarked birds."""
 
-import re
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +16,6 @@ from recapture._types import Bools, Floats, Ints
 from recapture.data._histories import Histories
 from recapture.data._symbols import DOT
 from recapture.design._build import Needs, build
-from recapture.design._coordinates import blocks_of
 from recapture.design._grid import hidden_ages
 from recapture.design._labels import Relabelling
 from recapture.design._layout import Layout
@@ -25,7 +23,7 @@ from recapture.design._links import LOGIT, RAW
 from recapture.design._plan import Plan
 from recapture.design._waves import WAVE_MEAN, WAVE_ROWS, clock, in_order, wave_bounds
 from recapture.inference._likelihood import Animals, Classes, Derived, Likelihood, Scorer
-from recapture.inference._priors import Normal, NormalNumber, Prior
+from recapture.inference._priors import Prior
 from recapture.inference._studies import refuse_crowds
 from recapture.inference._target import cells_at
 from recapture.kernels._passage import Passage, quick_value, season_of
@@ -43,7 +41,9 @@ from recapture.kernels._season import (
 from recapture.models._days import CAPTURE, CAUGHT, NONE, RESIGHTED
 from recapture.models._losses import Losses
 from recapture.models._own_effects import by_class
+from recapture.models._passing_draws import caught_birds, clustered
 from recapture.models._passing_numbers import Numbers, cut_short
+from recapture.models._passing_priors import season_priors
 
 _MOST = 1e15  # birds in a superpopulation that is drawn from
 _MOST_DAYS = 1000
@@ -219,7 +219,7 @@ class Passing(Likelihood):
 
     def numbers(self, params: Floats, sizes: Ints, c_hat: float, rng: np.random.Generator) -> Ints:
         season = self.season(params)
-        return _clustered(self._size(season), np.array([self._unseen(season)[1]]), c_hat, rng)
+        return clustered(self._size(season), np.array([self._unseen(season)[1]]), c_hat, rng)
 
     def surveys(self, params: Floats, c_hat: Any, rng: np.random.Generator, *, fitted: bool) -> Any:
         n, result = self.data.n_occasions, np.zeros((len(params), len(self.counts)))
@@ -227,7 +227,7 @@ class Passing(Likelihood):
             if self.days.counting.any():
                 mean = self.expected(one)[COUNTED] if fitted else self.counts[-n:]
                 size = self._size(self.season(one))
-                line[-n:] = _clustered(size, mean / size, c, rng)
+                line[-n:] = clustered(size, mean / size, c, rng)
         return result
 
     def walk(self, params: Floats, study: Ints, rows: Ints, rng: np.random.Generator) -> Animals:
@@ -236,32 +236,10 @@ class Passing(Likelihood):
         sets, place = np.unique(params, axis=0, return_inverse=True)
         for i, one in enumerate(sets):
             if (own := np.flatnonzero(place.ravel()[study] == i)).size:
-                caught[own], lost[own] = self._drawn(self.season(one), len(own), rng)
+                caught[own], lost[own] = caught_birds(
+                    self.season(one), self.days.catching, self._losses, len(own), rng
+                )
         return Animals(rows, caught, lost)
-
-    def _drawn(self, season: Season, size: int, rng: np.random.Generator) -> tuple[Bools, Bools]:
-        """Birds that are caught: their group, arrival and first capture, and then the rest."""
-        n, catching = self.data.n_occasions, self.days.catching
-        unmarked, chances = np.zeros(season.stay.shape[:2]), np.zeros(season.stay.shape)
-        for t in range(n):
-            unmarked[:, t] = season.share * season.entry[t]
-            chances[..., t] = unmarked * season.detect[DETECTED, t] * catching[t]
-            unmarked = (unmarked - chances[..., t]) * season.stay[..., t]
-        if not chances.sum() > 0:
-            raise EstimationError("No bird can be caught at these values.")
-        drawn = rng.choice(chances.size, size, p=chances.ravel() / chances.sum())
-        group, arrival, first = np.unravel_index(drawn, chances.shape)
-        caught, (present, lost) = np.arange(n) == first[:, None], np.zeros((2, size), dtype=bool)
-        for t in range(n):
-            caught[:, t] |= present & (rng.random(size) < season.detect[DETECTED, t])
-            seen = np.flatnonzero(caught[:, t])
-            lost[seen] = self._losses.happen(0 * seen, t, rng)
-            present = (
-                (present | (first == t))
-                & ~lost
-                & (rng.random(size) < season.stay[group, arrival, t])
-            )
-        return caught, lost
 
     def simulate(self, params: Floats, rng: np.random.Generator) -> Histories:
         """Those of N birds that are caught."""
@@ -269,7 +247,9 @@ class Passing(Likelihood):
         if not size:
             raise EstimationError("No bird was caught in the simulated study. Raise N or p.")
         refuse_crowds(int(size), data.n_occasions)
-        caught, lost = self._drawn(self.season(params), int(size), rng)
+        caught, lost = caught_birds(
+            self.season(params), self.days.catching, self._losses, int(size), rng
+        )
         codes = np.where(
             self.sampled, caught * np.where(self.days.catching, CAUGHT, RESIGHTED), DOT
         )
@@ -367,19 +347,7 @@ class Passing(Likelihood):
         return np.flatnonzero([one in wanted for one in self.design.names])
 
     def priors(self, given: list[Prior]) -> list[Prior]:
-        """A logit whose variance is pi^2 / 3 in all has a nearly uniform probability."""
-        result = []
-        for block in blocks_of(self.design):
-            name = block.parameters[0]
-            is_default = name == "phi" or (name in ("p", "s") and block.place is None)
-            if is_default and not any(prior.parameter == name for prior in given):
-                names = (self.design.names[j] for j in np.setdiff1d(block.columns, self.intercepts))
-                terms = {re.sub(r"\[.*?\]", "", one) for one in names} - {f"{name}.Intercept"}
-                result.append(Prior(name, Normal(0, np.pi / np.sqrt(3 * (len(terms) + 1)))))
-        for prior in given:
-            on_size = prior.parameter == "N" and isinstance(prior.distribution, Normal)
-            result.append(Prior("N", NormalNumber(prior.distribution)) if on_size else prior)  # type: ignore[arg-type]
-        return result
+        return season_priors(self.design, self.intercepts, given)
 
     def classes(self) -> Classes:
         if (n := len(self.tables.share)) == 1:
@@ -423,10 +391,3 @@ class Passing(Likelihood):
 
     def caveats(self, estimates: pd.DataFrame) -> list[str]:
         return cut_short(estimates)
-
-
-def _clustered(size: float, chances: Floats, c_hat: float, rng: np.random.Generator) -> Ints:
-    """Binomial numbers, with `c_hat` times their variance."""
-    return np.round(c_hat * rng.binomial(round(size / c_hat), np.minimum(chances, 1.0))).astype(
-        np.int64
-    )

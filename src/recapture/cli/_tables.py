@@ -1,0 +1,46 @@
+"""The further tables that options ask of a result."""
+
+from typing import Annotated, Any
+
+import typer
+
+import recapture as rc
+from recapture.cli import _syntax
+from recapture.cli._console import Titled
+from recapture.cli._options import (
+    Derive,
+    Predict,
+)
+
+Hidden = Annotated[
+    bool, typer.Option("--hidden", help="Add the chances of each animal's unseen states or class.")
+]
+Effects = Annotated[
+    bool, typer.Option("--effects", help="Add the random effect of each animal and group.")
+]
+
+
+def unseen(result: Any, hidden: bool, effects: bool, how: str = "") -> dict[str, Titled]:
+    """The tables that --hidden and --effects ask for."""
+    more = {}
+    if hidden and result.model._likelihood.design.plan.grid.timeline.n_classes > 1:
+        more["classes"] = Titled(f"The classes of the animals{how}", result.classes())
+    elif hidden:
+        more["states"] = Titled(f"Where the animals were{how}", result.states())
+    if effects:
+        more["effects"] = Titled(f"Random effects, on the link scale{how}", result.effects())
+    return more
+
+
+def asked(
+    result: Any, data: "rc.Histories", predict: Predict, derive: Derive, how: str
+) -> dict[str, Any]:
+    """The tables that --predict and --derive ask for."""
+    more = {}
+    if predict:
+        more["predictions"] = Titled(
+            f"Predictions, {how}", result.predict(_syntax.new_values(predict, data))
+        )
+    if derive:
+        more["functions"] = Titled(f"Functions, {how}", result.derive(_syntax.functions(derive)))
+    return more
