@@ -36,29 +36,6 @@ def fit(caught: Any, x_phi: Any, x_p: Any, errors: bool = False) -> tuple[float,
     return -result.fun, np.linalg.pinv(hessian)
 
 
-def gibbs(caught: Any, draws: int, seed: int) -> Any:
-    """phi(time) p(time) with a hidden path for each animal: (parameter, chain, draw)."""
-    rng, (marked, later) = np.random.default_rng(seed), _masks(caught)
-    steps = caught.shape[1] - 1
-    result = np.empty((2 * steps, 2, draws))
-    for chain in range(2):
-        phi, p = rng.uniform(size=(2, steps))
-        for draw in range(-200, draws):
-            chi = np.ones(steps + 1)
-            for t in reversed(range(steps)):
-                chi[t] = 1 - phi[t] + phi[t] * (1 - p[t]) * chi[t + 1]
-            stays = rng.random(marked.shape) < phi * (1 - p) * chi[1:] / chi[:-1]
-            after = marked & np.logical_and.accumulate(stays | later, axis=1)
-            before = caught[:, :-1] | np.pad(after[:, :-1], ((0, 0), (1, 0)))
-            stayed, seen = after.sum(axis=0), (after & caught[:, 1:]).sum(axis=0)
-            phi, p = (
-                rng.beta(1 + stayed, 1 + before.sum(axis=0) - stayed),
-                rng.beta(1 + seen, 1 + stayed - seen),
-            )
-            result[:, chain, max(draw, 0)] = np.concatenate([phi, p])
-    return result
-
-
 def fit_states(codes: Any) -> float:
     """The multistate model with everything by state, and its Hessian. `codes` has 0 for a miss."""
     n_states, first = codes.max(), (codes > 0).argmax(axis=1)

@@ -6,18 +6,14 @@ Each read has a process of its own, so that its peak memory is its own. It needs
 """
 
 import argparse
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from measuring import apart, peak_megabytes
 
 import recapture as rc
 
@@ -55,13 +51,7 @@ def baseline(path: Path) -> int:
 def measured(read: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
     start = time.perf_counter()
     animals = read(path)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return animals, time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
-def apart(work: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
+    return animals, time.perf_counter() - start, peak_megabytes()
 
 
 def main() -> None:

@@ -15,10 +15,11 @@ from scipy import stats
 from scipy.special import expit, gammaln, logit, softmax
 
 import recapture as rc
+from recapture.inference._checkpoint import Checkpoint
 from recapture.inference._diagnostics import diagnose
 from recapture.inference._jumps import Jumps
 from recapture.models._jump_space import States
-from recapture.models._jumping import _starts
+from recapture.models._jumping import _problem, _starts
 from recapture.models._model import Model
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -228,9 +229,9 @@ def test_without_a_likelihood_reversible_jump_returns_its_prior(small, without):
     chances = np.diff(states.space.below, prepend=0)
     chances[list(without)] = 0
     space = states.space._replace(below=chances.cumsum() / chances.cumsum()[-1])
-    chains = Jumps(
-        space, _starts(model._likelihood, states, 4, np.random.default_rng(1)), 1, 1, 2, power=0.0
-    )
+    problem = _problem(model._likelihood, states)
+    starts = _starts(model._likelihood, problem, states, 4, np.random.default_rng(1))
+    chains = Jumps(space, starts, 1, Checkpoint(None, seed=1, jobs=2), power=0.0)
     chains.warm_up(800, lambda _: None)
     found = chains.run(1000, 8, lambda _: None)
     for n in (1, 2, 3, 4):

@@ -8,6 +8,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from recapture._errors import (
+    ClusterError,
     ConvergenceWarning,
     DataError,
     DataWarning,
@@ -124,6 +125,7 @@ __all__ = [
     "Bootstrap",
     "Categorical",
     "Check",
+    "ClusterError",
     "Comparison",
     "ConvergenceWarning",
     "DataError",

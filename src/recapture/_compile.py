@@ -1,11 +1,16 @@
 """Compilation by Numba, with a cache that cannot go stale."""
 
 from collections.abc import Callable
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.registry import CPUDispatcher
+
+from recapture._errors import RecaptureWarning, warn
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,17 +23,55 @@ def _digest() -> str:
 _DIGEST = _digest()
 
 
+class _Entry(CPUDispatcher):  # type: ignore[misc]
+    """Called from compiled code, it stands for a twin that has no wrapper for Python. Unpacking the
+    tables from Python's objects takes longer to compile than most of the functions do."""
+
+    twin: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.twin._numba_type_
+
+
 def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on first use, keep the result on disk, and release the GIL while running.
 
     Numba checks its cache against the function's own file only, so an engine would keep an old
     copy of a kernel from another file. A digest of all compiled sources in the name prevents it.
     """
-    function.__qualname__ += f"_{_DIGEST}"
-    decorate = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    return cast("_Function", decorate(function))
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    entry = _dispatcher(function, "", options)
+    entry.__class__ = _Entry
+    entry.twin = _dispatcher(function, "_inner", options | {"no_cpython_wrapper": True})
+    return cast("_Function", entry)
+
+
+def _dispatcher(function: Any, suffix: str, options: dict[str, Any]) -> Any:
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+    copy.__qualname__, copy.__doc__ = f"{function.__qualname__}{suffix}_{_DIGEST}", function.__doc__
+    try:
+        return njit(cache=True, **options)(copy)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        _warn_of_no_cache()
+        return njit(**options)(copy)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    message = (
+        "No folder can be written to keep compiled code, so every run compiles anew. Set the "
+        "environment variable NUMBA_CACHE_DIR to one that can."
+    )
+    warn([message], RecaptureWarning)
 
 
 def compiled_in_any_order(function: _Function) -> _Function:
     """`compiled`, and free to add up in any order, so that long sums use vector instructions."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def compiled_in_place(function: _Function) -> _Function:
+    """For a function with one caller, of which it becomes a part. Each level of calls above a
+    kernel would otherwise compile all that is below it once more."""
+    return cast("_Function", njit(inline="always", error_model="numpy")(function))

@@ -2,8 +2,11 @@
 
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
+
+QUIET: ContextVar[bool] = ContextVar("quiet", default=False)  # set, it silences `warn`
 
 
 class RecaptureError(Exception):
@@ -20,6 +23,10 @@ class ModelError(RecaptureError, ValueError):
 
 class EstimationError(RecaptureError):
     """An estimate could not be computed."""
+
+
+class ClusterError(RecaptureError):
+    """A cluster cannot be reached, or cannot do the work."""
 
 
 class RecaptureWarning(UserWarning):
@@ -44,5 +51,5 @@ def warn(messages: Iterable[str], category: type[RecaptureWarning]) -> None:
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    for message in messages:
+    for message in () if QUIET.get() else messages:
         warnings.warn(message, category, stacklevel=level)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from recapture._arguments import as_list, one_of
-from recapture._errors import EstimationWarning, ModelError, RecaptureError, warn
+from recapture._errors import ClusterError, EstimationWarning, ModelError, RecaptureError, warn
 from recapture.analysis._comparable import common_c_hat, on_common_groups, refuse_incomparable
 from recapture.analysis._ranking import BAYESIAN, Candidate, ranking
 from recapture.data._histories import Histories
@@ -159,11 +159,22 @@ def fitted(candidates: list[Candidate], c_hat: float, starts: Any, jobs: Any) ->
 def _sample(candidates: list[Candidate], method: Any, priors: Any, seed: int, jobs: Any) -> None:
     """Their doubts go into the ranking, in place of warnings of their own."""
     wanted = [one for one in candidates if one.fit and not one.posterior]
+
+    def sample(model: Any) -> Posterior | RecaptureError:
+        try:
+            return model.sample(method, priors=priors, seed=seed, jobs=jobs)
+        except ClusterError:
+            raise
+        except RecaptureError as error:
+            return error
+
+    models = [one.model for one in wanted]
     with task("Sampling models", len(wanted)) as advance, quietly():
-        for one in wanted:
-            assert one.model
-            try:
-                one.posterior = one.model.sample(method, priors=priors, seed=seed, jobs=jobs)
-            except RecaptureError as error:
-                one.error = error
+        # A single model is better divided by its chains.
+        results = each(sample, models, jobs) if len(models) > 1 else map(sample, models)
+        for one, result in zip(wanted, results, strict=True):
+            if isinstance(result, Posterior):
+                one.posterior = result
+            else:
+                one.error = result
             advance(1)

@@ -1,6 +1,7 @@
 """How well each method would do in a study of a given design."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from recapture._arguments import as_list, one_of, whole_number
 from recapture._errors import EstimationWarning, ModelError, warn
 from recapture.analysis._scenario import Scenario
 from recapture.analysis._trial import Trial
-from recapture.inference._parallel import each, quietly, settled_seed, task
+from recapture.inference._checkpoint import Checkpoint
+from recapture.inference._parallel import task
 from recapture.results._fit import Fit
 from recapture.results._simulation import SimulationStudy
 from recapture.results._stopover import SAMPLERS
@@ -30,6 +32,7 @@ def simulation_study(
     priors: Any = None,
     seed: int | None = None,
     jobs: int | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     **formulas: str,
 ) -> SimulationStudy:
     """Simulate `n` studies, analyse each by every method, and give bias, RMSE and coverage.
@@ -44,9 +47,11 @@ def simulation_study(
         draws, priors: As for `sample`.
         seed: The same seed gives the same numbers, on any number of cores.
         jobs: How many cores to use; by default all.
+        checkpoint: A file that records each study as it ends. The same call then resumes after an
+            interruption, with the same result; with a larger `n` it adds studies.
         formulas: Those to analyse with, where they are not to be the true ones.
     """
-    n, seed = whole_number(n, "The number of studies", 2), settled_seed(seed)
+    n, work = whole_number(n, "The number of studies", 2), Checkpoint(checkpoint, seed, jobs)
     chosen = list(dict.fromkeys(one_of(method, _METHODS, "method") for method in as_list(methods)))
     designs = dict(truth) if isinstance(truth, Mapping) else {None: truth}
     if not chosen or not designs:
@@ -57,12 +62,14 @@ def simulation_study(
         raise ModelError("A function has no profile. Add another method, or leave derive out.")
     options = {"bootstrap": bootstrap, "draws": draws, "priors": priors, "derive": derive}
     tables, estimates, notes = [], [], []
-    for i, (name, design) in enumerate(designs.items()):
-        trial = Trial(design, formulas, chosen, options)
-        seeds = np.random.default_rng([seed, i]).integers(2**62, size=n).tolist()
+    trials = [Trial(design, formulas, chosen, options) for design in designs.values()]
+    job = {"method": "simulation study", "list of methods": chosen, "bootstrap": str(bootstrap)}
+    work.begin(job | {"draws": str(draws)}, lambda: np.concatenate([t.signature() for t in trials]))
+    for i, (name, trial) in enumerate(zip(designs, trials, strict=True)):
+        seeds = np.random.default_rng([work.seed, i]).integers(2**62, size=n).tolist()
         results = []
-        with task("Simulating studies", n) as advance, quietly():
-            for result in each(trial, seeds, jobs):
+        with task("Simulating studies", n) as advance:
+            for result in work.each(trial, seeds):
                 results.append(result)
                 advance(1)
         table, long, doubts = trial.summarised(results)
@@ -73,7 +80,7 @@ def simulation_study(
         notes += [f"{name}: {doubt}" if isinstance(truth, Mapping) else doubt for doubt in doubts]
     warn(notes, EstimationWarning)
     return SimulationStudy(
-        table=_joined(tables), estimates=_joined(estimates), n=n, seed=seed, notes=tuple(notes)
+        table=_joined(tables), estimates=_joined(estimates), n=n, seed=work.seed, notes=tuple(notes)
     )
 
 

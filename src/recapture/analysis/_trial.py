@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from recapture.analysis._alignment import Alignment
 from recapture.analysis._comparable import on_common_groups
 from recapture.analysis._scenario import Scenario
 from recapture.inference._function import Function, Rows
+from recapture.inference._parallel import quietly
 from recapture.models._model import Model
 from recapture.results._fit import ESTIMATED, Fit
 from recapture.results._stopover import SAMPLERS
@@ -85,6 +87,17 @@ class Trial:
             self._truth = np.append(self._truth, function(values[None]))
         self._labels = row_labels(keys)
         self._keys = making_room(keys, *_COLUMNS).reset_index(drop=True)
+
+    def signature(self) -> Floats:
+        """Numbers that change with the truth, the design, the model and the priors."""
+        with quietly():
+            likelihood = self._model._on(self._source.simulate(self._params, 0))._likelihood
+        design, priors = likelihood.design, self._options["priors"]
+        point = np.sin(np.arange(design.size) + 1.0) / 4
+        reals = np.nan_to_num(design.log_reals(point)[0], neginf=0.0)
+        counts = likelihood.counts @ np.cos(np.arange(len(likelihood.counts)))
+        text = crc32(repr((self._labels, priors)).encode()) % 10**6
+        return np.array([*self._truth, *reals, design.length.sum(), counts, text])
 
     def __call__(self, seed: int) -> tuple[Floats, list[str]]:
         """(method, row, these): estimate, lower and upper; and each method's trouble, if any."""

@@ -10,6 +10,7 @@ from recapture.cli._console import Titled, running, show
 from recapture.cli._data_options import Data
 from recapture.cli._options import (
     CHat,
+    Checkpoint,
     Derive,
     Design,
     Jobs,
@@ -17,6 +18,7 @@ from recapture.cli._options import (
     Predict,
     Profile,
     Sampling,
+    Scheduler,
     Seed,
 )
 from recapture.cli._tables import Effects, Hidden, asked, unseen
@@ -46,15 +48,19 @@ def sample(
     effects: Effects = False,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
     json: Json = False,
 ) -> None:
     """Draw from the posterior of one model. A parameter without a formula is constant."""
-    with running(summarises=not json):
+    with running(summarises=not json, jobs=jobs, scheduler=scheduler):
         found = data.read()
         model, options = design.one_model(found), sampling.options(found)
         if sensitivity and not model._likelihood.design.plan.terms:
             raise rc.ModelError("--sensitivity is for a model with random effects.")
-        result = model.sample(method, **options, indicators=indicators, seed=seed, jobs=jobs)
+        result = model.sample(
+            method, **options, indicators=indicators, seed=seed, jobs=jobs, checkpoint=checkpoint
+        )
         more = asked(result, found, predict, derive, "with 95% intervals")
         if isinstance(result, rc.JumpPosterior):
             best = result.group_probabilities.iloc[0]
@@ -103,10 +109,11 @@ def compare(
     c_hat: CHat = 1.0,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Lay maximum likelihood, the bootstrap and Bayes side by side, for one model."""
-    with running(summarises=not json):
+    with running(summarises=not json, jobs=jobs, scheduler=scheduler):
         from recapture.inference._parallel import settled_seed
 
         found, seed = data.read(), settled_seed(seed)

@@ -1,5 +1,6 @@
 """What a command prints, and where."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,7 +14,13 @@ import recapture as rc
 
 
 @contextmanager
-def running(*, summarises: bool, compiles: bool = True) -> Iterator[None]:
+def running(
+    *,
+    summarises: bool,
+    compiles: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[None]:
     """Send progress and warnings to standard error, and turn bad input into exit code 2."""
     # A summary repeats the warnings as its notes, so on a terminal most need not be shown.
     repeated = sys.stdout.isatty() and sys.stderr.isatty() and summarises
@@ -35,16 +42,43 @@ def running(*, summarises: bool, compiles: bool = True) -> Iterator[None]:
         warnings.simplefilter("always", rc.RecaptureWarning)
         warnings.showwarning, failure = take, None  # type: ignore[assignment]
         try:
-            with _word_of_compiling() if compiles else nullcontext(), rc.progress():
+            with (
+                _word_of_compiling() if compiles else nullcontext(),
+                rc.progress(),
+                _workers(jobs, scheduler),
+            ):
                 yield
         except rc.RecaptureError as error:
             failure = error
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            raise typer.Exit(130) from None
     for message, noted in held.items():
         if failure is not None or not noted:
             say(message)
     if failure is not None:
         print(f"Error: {failure}", file=sys.stderr)
         raise typer.Exit(1 if isinstance(failure, rc.EstimationError) else 2)
+
+
+@contextmanager
+def _workers(jobs: int | None, scheduler: str | None) -> Iterator[None]:
+    from recapture.inference._parallel import using
+
+    with using(jobs):
+        if scheduler is None:
+            yield
+            return
+        if jobs == 1:
+            raise rc.ModelError("--jobs 1 keeps all work here. Leave out it or --scheduler.")
+        from recapture.inference._cluster import connected
+
+        logging.disable(logging.CRITICAL)  # Dask logs a traceback for each lost connection
+        try:
+            with connected(scheduler):
+                yield
+        finally:
+            logging.disable(logging.NOTSET)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import Titled, running, show
 from recapture.cli._data_options import Data
-from recapture.cli._options import By, Design, Jobs, Json, Sampling, Seed
+from recapture.cli._options import By, Design, Jobs, Json, Sampling, Scheduler, Seed
 
 
 def gof(
@@ -31,13 +31,14 @@ def gof(
     ] = None,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Test goodness of fit, and estimate c-hat.
 
     The tests need no model. For --method, a parameter without a formula varies by group and time.
     """
-    with running(summarises=not json):
+    with running(summarises=not json, jobs=jobs, scheduler=scheduler):
         from recapture._arguments import one_of
         from recapture.results._overdispersion import METHODS
 

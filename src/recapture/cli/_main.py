@@ -14,6 +14,7 @@ from recapture.cli._model_commands import fit, select, test
 from recapture.cli._options import grouped
 from recapture.cli._simulate_command import simulate
 from recapture.cli._stopover_command import stopover
+from recapture.cli._watchdog import watch_for_interrupts
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -41,4 +42,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a label may not fit the console's encoding
             stream.reconfigure(errors="backslashreplace")
+    watch_for_interrupts()
     app(prog_name="recapture")

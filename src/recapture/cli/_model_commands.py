@@ -18,6 +18,7 @@ from recapture.cli._options import (
     Priors,
     Profile,
     Replicates,
+    Scheduler,
     Seed,
     Starts,
 )
@@ -47,10 +48,11 @@ def fit(
     effects: Effects = False,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Fit one model by maximum likelihood. A parameter without a formula is constant."""
-    with running(summarises=not json):
+    with running(summarises=not json, jobs=jobs, scheduler=scheduler):
         if parametric and not bootstrap:
             raise rc.ModelError("--parametric needs the number of replicates: --bootstrap 1000.")
         found = data.read()
@@ -87,13 +89,14 @@ def select(
     priors: Priors = None,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Rank every combination of the formulas by AICc.
 
     Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
     """
-    with running(summarises=not json):
+    with running(summarises=not json, jobs=jobs, scheduler=scheduler):
         found = data.read()
         model, formulas, options = design.call(found, ["~ 1", "~ time"])
         result = rc.select(

@@ -187,6 +187,13 @@ class Design(Formulas):
 Json = Annotated[bool, typer.Option("--json", help="Write JSON instead of tables.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.", show_default=False)]
 Jobs = Annotated[int | None, typer.Option(help="Cores to use; by default all.", show_default=False)]
+Scheduler = Annotated[
+    str | None, typer.Option(help="Run on the cluster of a Dask scheduler.", metavar="ADDRESS")
+]
+Checkpoint = Annotated[
+    Path | None,
+    typer.Option(help="Record the run there; the same command then resumes it.", metavar="FILE"),
+]
 Replicates = Annotated[int, typer.Option(help="Bootstrap replicates; 0 for none.")]
 CHat = Annotated[float, typer.Option(help="The overdispersion to allow for.")]
 Starts = Annotated[

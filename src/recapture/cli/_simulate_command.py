@@ -12,7 +12,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import running, show
 from recapture.cli._data_options import Data
-from recapture.cli._options import Derive, Design, Jobs, Json, Priors, Seed
+from recapture.cli._options import Checkpoint, Derive, Design, Jobs, Json, Priors, Scheduler, Seed
 
 _FOR_A_SCENARIO = ("n_occasions", "intervals", "unit")
 
@@ -52,6 +52,8 @@ def simulate(
     bootstrap: Annotated[int, typer.Option(help="Replicates in each study.")] = 500,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
     json: Json = False,
 ) -> None:
     """Simulate data from a model, or find what a planned study could estimate.
@@ -59,17 +61,18 @@ def simulate(
     Without a file, give --n-occasions, --animals and true values: --phi 0.7, --p 0.4,0.5,0.3, or
     --phi Male=0.7 --phi Female=0.6. With a file, the truth is the fit of the formulas.
     """
-    with running(summarises=bool(studies) and not json):
+    with running(summarises=bool(studies) and not json, jobs=jobs, scheduler=scheduler):
         from recapture.inference._parallel import settled_seed
 
-        seed = settled_seed(seed)
         formulas: dict[str, Any] = {}
         if studies and output:
             raise rc.ModelError("--studies writes no data. Leave out one of it and --output.")
-        if not studies and (method or derive or priors or json or len(animals or []) > 1):
+        if not studies and (
+            method or derive or priors or json or checkpoint or len(animals or []) > 1
+        ):
             raise rc.ModelError(
-                "--method, --derive, --prior, --json and several --animals are for many studies. "
-                "Add --studies 200."
+                "--method, --derive, --prior, --json, --checkpoint and several --animals are for "
+                "many studies. Add --studies 200."
             )
         if data.file is None:
             truths, formulas = _scenarios(data, design, animals)
@@ -89,7 +92,7 @@ def simulate(
                 truths if others else truth, studies,
                 methods=_syntax.all_words(method) or ["mle", "gibbs"],
                 derive=_syntax.functions(derive), priors=_syntax.priors(priors, found), seed=seed,
-                draws=draws, bootstrap=bootstrap, jobs=jobs, **formulas,
+                draws=draws, bootstrap=bootstrap, jobs=jobs, checkpoint=checkpoint, **formulas,
             )  # fmt: skip
             show(None, result, json)
         elif formulas:
@@ -97,6 +100,7 @@ def simulate(
                 "A formula beside true values is for their analysis. Add --studies."
             )
         else:
+            seed = settled_seed(seed)
             drawn = (
                 truth.simulate(seed)
                 if data.file is None

@@ -8,7 +8,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import running, show
 from recapture.cli._data_options import Data
-from recapture.cli._options import By, CHat, Formulas, Jobs, Json, Sampling, Seed
+from recapture.cli._options import By, CHat, Formulas, Jobs, Json, Sampling, Scheduler, Seed
 
 
 def stopover(
@@ -42,13 +42,14 @@ def stopover(
     c_hat: CHat = 1.0,
     seed: Seed = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Estimate how long animals stay, with bootstrap or posterior intervals.
 
     Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
     """
-    with running(summarises=not json):
+    with running(summarises=not json, jobs=jobs, scheduler=scheduler):
         from recapture._arguments import one_of
         from recapture.inference._parallel import settled_seed
         from recapture.results._stopover import METHODS, QUANTITIES, SAMPLERS

@@ -158,6 +158,7 @@ class _FormulaPart(Part):
                 )
 
         self.columns = [column for v in formula.individual for column in self._columns_of(v)]
+        self.static = all(v.kind == "data" and v in formula.individual for v in self._mixed())
         for variable in formula.individual:
             means = self._means(variable, grid.timeline)
             self.keys[variable.key] = np.where(free, means, self.keys.get(variable.key, np.nan))
@@ -243,20 +244,20 @@ class _FormulaPart(Part):
             values[here] = needed(self._scope, series[number], animals[here])
         return values
 
+    def _mixed(self) -> set[Variable]:
+        """The variables of the expressions that have an individual covariate."""
+        formula = self._formula
+        personal = filter(formula.is_individual, formula.expressions)
+        return {formula.variables[name] for expression in personal for name in expression.names}
+
     def covariates(self, rows: Ints, animals: Ints) -> Floats:
         assert self._columns is not None
         formula = self._formula
-        mixed = {
-            formula.variables[n]
-            for e in formula.expressions
-            if formula.is_individual(e)
-            for n in e.names
-        }
         values = {
             v.key: self._of_animals(v, rows, animals)
             if v in formula.individual
             else self.keys[v.key].iloc[rows]
-            for v in mixed
+            for v in self._mixed()
         }
         result = self._columns.covariates(values, len(rows))
         for slot, column in enumerate(result.T, start=1):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._compile import compiled
+from recapture._meter import spend
 from recapture._types import Bools, Floats, Ints
 from recapture.design._links import MLOGIT, RAW, inverse, log_one_minus
 
@@ -45,8 +46,10 @@ class Cells(NamedTuple):
     slopes: Floats  # (cell, 2): of ln x and ln(1 - x) in the predictor
     eta: Floats  # (cell,)
     terms: Floats  # (row, slot)
+    on_terms: Floats  # the derivatives in those, from a kernel that reads them itself
     coefficients: Floats
     weighed: Bools  # (1,): if it is cleared after `evaluate`, a kernel need not fill the weights
+    meter: Floats  # (1,): for `spend`, which lets Ctrl-C in
 
 
 @compiled
@@ -60,8 +63,10 @@ def allocate(layout: Layout) -> Cells:
         np.empty((n, 2)),
         np.empty(n),
         np.empty((len(layout.link), layout.z.shape[1])),
+        np.empty((len(layout.link), layout.z.shape[1])),
         np.empty(len(layout.origin)),
         np.ones(1, np.bool_),
+        np.zeros(1),
     )
 
 
@@ -74,6 +79,7 @@ def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
     for e in range(len(layout.basis)):
         beta[layout.basis_at[e, 0]] += layout.basis[e] * position[layout.basis_at[e, 1]]
     terms.fill(0.0)
+    cells.on_terms.fill(0.0)
     at = layout.design_at
     for e in range(len(at)):
         terms[at[e, 0], at[e, 1]] += layout.design[e] * beta[at[e, 2]]
@@ -127,7 +133,9 @@ def pull_back(layout: Layout, cells: Cells, gradient: Floats) -> None:
         for c in members:
             share = math.exp(cells.log_value[c] / layout.power[c]) / layout.constant[layout.row[c]]
             on_eta[c] -= share * total
-    terms.fill(0.0)
+    for row in range(len(terms)):
+        for slot in range(z.shape[1]):
+            terms[row, slot] = cells.on_terms[row, slot]
     for c in range(len(on_eta)):
         for slot in range(z.shape[1]):
             terms[layout.row[c], slot] += on_eta[c] * z[c, slot]
@@ -140,13 +148,19 @@ def pull_back(layout: Layout, cells: Cells, gradient: Floats) -> None:
         gradient[layout.basis_at[e, 1]] += layout.basis[e] * beta[layout.basis_at[e, 0]]
 
 
-@compiled
 def log_values(layout: Layout, positions: Floats) -> Floats:
     """ln x of every cell at each position: (position, cell)."""
+    return evaluate_each(layout, positions)[0]
+
+
+@compiled
+def evaluate_each(layout: Layout, positions: Floats) -> tuple[Floats, Cells]:
+    """`log_values`, and the cells at the last position."""
     cells = allocate(layout)
     result = np.empty((len(positions), len(layout.row)))
     for i in range(len(positions)):
+        spend(cells.meter, len(layout.row))
         evaluate(layout, positions[i], cells)
         for c in range(len(layout.row)):
             result[i, c] = cells.log_value[c]
-    return result
+    return result, cells

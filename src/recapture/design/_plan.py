@@ -30,6 +30,7 @@ class Part(ABC):
     bounds: Any = (0.0, 1.0)  # (row, 2): what the probabilities 0 and 1 stand for
     summary: Any = False  # (row,): is it a mean over groups, or a new group, which no animal is in?
     columns: list[str]  # the columns of the data that it reads animal by animal
+    static: bool = False  # are an animal's covariates the same in every row?
     adjustable: list[str]  # the numeric keys that a prediction may set to any value
     by_time: bool  # does the occasion itself matter, beyond the variables that go with it?
 

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from recapture._compile import compiled
+from recapture._compile import compiled, compiled_in_place
+from recapture._meter import spend
 from recapture._types import Bools, Floats
 from recapture.design._layout import Cells, allocate
 from recapture.inference._target import Target, log_density
@@ -40,7 +41,7 @@ def maximise_each(
     return positions, values, converged
 
 
-@compiled
+@compiled_in_place
 def _climb(
     target: Target,
     counts: Floats,
@@ -61,6 +62,7 @@ def _climb(
     for _ in range(1000 + 50 * k):
         if _largest(gradient) < tolerance + 10 * noise or idle > 10 + k:
             break
+        spend(cells.meter, k * k // 8)
         for j in range(k):
             direction[j] = _dot(inverse[j], gradient)
         slope, step = _dot(gradient, direction), 0.0

@@ -1,17 +1,18 @@
 """Chains of the Gibbs sampler."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from recapture._types import Floats
-from recapture.design._layout import allocate
+from recapture.inference._checkpoint import Checkpoint, stream_at
 from recapture.inference._collapsed_sweep import collapsed_sweeps
-from recapture.inference._gibbs_sweep import Updates, complete_density, sweeps
+from recapture.inference._gibbs_sweep import Updates, complete_gradients, sweeps
 from recapture.inference._optimiser import curvature, positive_inverse
-from recapture.inference._parallel import Advance, each
-from recapture.inference._sampler import Problem, Sampler
-from recapture.inference._target import log_density
+from recapture.inference._parallel import Advance
+from recapture.inference._sampler import Problem, Proposal, Sampler
+from recapture.inference._target import Target, log_densities
 
 _WORK_BETWEEN_REPORTS = 2e7
 
@@ -22,13 +23,14 @@ class Gibbs(Sampler):
 
     enough = 2500
 
-    def __init__(self, problem: Problem, chains: int | None, seed: int, jobs: Any) -> None:
+    def __init__(self, problem: Problem, chains: int | None, work: Checkpoint) -> None:
         self.n_chains = chains or 4
-        self._problem, self._jobs, self._proposal = problem, jobs, problem.proposal
+        self._problem, self._work, self._proposal = problem, work, problem.proposal
         target = problem.target
         imputes = hasattr(target.tables, "impute") and not len(target.hierarchy.spreads)
         self._updates = _updates(problem) if imputes else None
-        first, *self._rngs = np.random.default_rng(seed).spawn(self.n_chains + 1)
+        first, *rngs = np.random.default_rng(work.seed).spawn(self.n_chains + 1)
+        self._streams = [rng.bit_generator.state for rng in rngs]
         self._positions = list(problem.starts(self.n_chains, first))
         sweep = 3 * problem.size * (len(problem.coordinates) + 1)
         if self._updates:
@@ -42,20 +44,32 @@ class Gibbs(Sampler):
         piece = max(int(_WORK_BETWEEN_REPORTS / self.cost / thin), 1)
         for start in range(0, draws, piece):
             size = min(piece, draws - start)
-
-            def carry_on(chain: int, size: int = size) -> tuple[Floats, np.random.Generator]:
-                rng, fixed = self._rngs[chain], (problem.target, problem.counts)
-                run: Any = (self._proposal, self._positions[chain], size, thin, rng)
-                if self._updates:
-                    return sweeps(*fixed, self._updates, *run), rng
-                return collapsed_sweeps(*fixed, *run), rng
-
-            results = list(each(carry_on, range(self.n_chains), self._jobs))
+            fixed = (problem.target, problem.counts, self._updates, self._proposal, size, thin)
+            chains = list(zip(self._positions, self._streams, strict=True))
+            results = list(self._work.each(partial(_carry_on, *fixed), chains))
             self._positions = [positions[-1] for positions, _ in results]
-            self._rngs = [rng for _, rng in results]
+            self._streams = [stream for _, stream in results]
             pieces.append(np.stack([positions for positions, _ in results]))
             advance(size)
         return np.concatenate(pieces, axis=1)
+
+
+def _carry_on(
+    target: Target,
+    counts: Floats,
+    updates: Updates | None,
+    proposal: Proposal,
+    draws: int,
+    thin: int,
+    chain: tuple[Floats, Any],
+) -> tuple[Floats, Any]:
+    """From a position and the state of a random stream, to further positions and its new state."""
+    rng = stream_at(chain[1])
+    run = (proposal, chain[0], draws, thin, rng)
+    found = (
+        sweeps(target, counts, updates, *run) if updates else collapsed_sweeps(target, counts, *run)
+    )
+    return found, rng.bit_generator.state
 
 
 def _updates(problem: Problem) -> Updates:
@@ -67,14 +81,10 @@ def _updates(problem: Problem) -> Updates:
     start = np.searchsorted(owner[order], np.append(own, len(coordinates)))
 
     # The likelihood's weights are the expected successes and failures.
-    expected, spare = allocate(target.layout), allocate(target.layout)
-    log_density(target, problem.counts, 0.0, mode, expected, np.zeros(len(mode)))
+    expected = log_densities(target, problem.counts, 0.0, mode[None], np.zeros((1, len(mode))))[1]
 
     def gradients(positions: Floats) -> Floats:
-        result = np.zeros(positions.shape)
-        for position, gradient in zip(positions, result, strict=True):
-            complete_density(target, expected, position, spare, gradient)
-        return result
+        return complete_gradients(target.layout, target.prior, expected, positions)
 
     # A move with its own coefficient has no covariate, so its row is its only cell.
     design, coordinate = coordinates.design, coordinates.coordinate
@@ -85,6 +95,7 @@ def _updates(problem: Problem) -> Updates:
     ]
     table = np.array(moves, dtype=np.int64).reshape(-1, 3)
     shared = np.delete(np.eye(len(coordinates)), [*own, *table[:, 2]], axis=0)
-    covariance = positive_inverse(curvature(gradients, mode, shared, 1e-6), 0.02)
+    hessian = curvature(gradients, mode, shared, 1e-6) if len(shared) else np.zeros((0, 0))
+    covariance = positive_inverse(hessian, 0.02)
     root = np.ascontiguousarray(shared.T @ np.linalg.cholesky(covariance))
     return Updates(own, start, cells[order], table, root)

@@ -19,9 +19,9 @@ import numpy as np
 
 from recapture._compile import compiled
 from recapture._types import Floats, Ints
-from recapture.design._layout import Cells, allocate, evaluate, pull_back
+from recapture.design._layout import Cells, Layout, allocate, evaluate, pull_back
 from recapture.design._links import LOGIT, inverse, log_one_minus
-from recapture.inference._prior_terms import log_prior
+from recapture.inference._prior_terms import Terms, log_prior
 from recapture.inference._sampler import DEGREES, Proposal
 from recapture.inference._target import Target, log_density
 from recapture.kernels._protocol import impute
@@ -56,10 +56,10 @@ def sweeps(
                 jump(target, counts, proposal, x, spare, rng)
             evaluate(target.layout, x, cells)
             impute(target.tables, counts, cells, rng)
-            _draw_own(target, updates, cells, x, rng)
-            _draw_moves(target, updates.moves, cells, x, rng)
+            _draw_own(target.layout.power, target.prior.shape, updates, cells, x, rng)
+            _draw_moves(target.prior.shape, updates.moves, cells, x, rng)
             if any_shared:
-                _step_shared(target, updates.root, cells, x, spare, rng)
+                _step_shared(target.layout, target.prior, updates.root, cells, x, spare, rng)
         for j in range(len(x)):
             result[draw, j] = x[j]
     return result
@@ -67,12 +67,16 @@ def sweeps(
 
 @compiled
 def _draw_own(
-    target: Target, updates: Updates, cells: Cells, x: Floats, rng: np.random.Generator
+    power: Floats,
+    shape: Floats,
+    updates: Updates,
+    cells: Cells,
+    x: Floats,
+    rng: np.random.Generator,
 ) -> None:
-    power = target.layout.power
     for i in range(len(updates.own)):
         j, conjugate = updates.own[i], True
-        a, b = target.prior.shape[j, 0], target.prior.shape[j, 1]
+        a, b = shape[j, 0], shape[j, 1]
         for e in range(updates.start[i], updates.start[i + 1]):
             c = updates.cell[e]
             a += cells.on_value[c] * power[c]
@@ -89,9 +93,9 @@ def _draw_own(
 
 @compiled
 def _draw_moves(
-    target: Target, moves: Ints, cells: Cells, x: Floats, rng: np.random.Generator
+    shape: Floats, moves: Ints, cells: Cells, x: Floats, rng: np.random.Generator
 ) -> None:
-    shape, below = target.prior.shape, 0.0
+    below = 0.0
     for i in range(len(moves)):
         reference, cell, j = moves[i, 0], moves[i, 1], moves[i, 2]
         if i == 0 or reference != moves[i - 1, 0]:
@@ -145,11 +149,11 @@ def _slice(
 
 
 @compiled
-def complete_density(
-    target: Target, trials: Cells, position: Floats, cells: Cells, gradient: Floats
+def _complete_density(
+    layout: Layout, prior: Terms, trials: Cells, position: Floats, cells: Cells, gradient: Floats
 ) -> float:
     """The log posterior given the successes and failures in `trials`, and its gradient."""
-    if not evaluate(target.layout, position, cells):
+    if not evaluate(layout, position, cells):
         return -math.inf
     total = 0.0
     for c in range(len(cells.on_value)):
@@ -158,13 +162,27 @@ def complete_density(
             total += cells.on_value[c] * cells.log_value[c]
         if cells.on_rest[c] > 0.0:
             total += cells.on_rest[c] * cells.log_rest[c]
-    pull_back(target.layout, cells, gradient)
-    return total + log_prior(target.prior, position, gradient)
+    pull_back(layout, cells, gradient)
+    return total + log_prior(prior, position, gradient)
+
+
+@compiled
+def complete_gradients(layout: Layout, prior: Terms, trials: Cells, positions: Floats) -> Floats:
+    cells, result = allocate(layout), np.zeros(positions.shape)
+    for i in range(len(positions)):
+        _complete_density(layout, prior, trials, positions[i], cells, result[i])
+    return result
 
 
 @compiled
 def _step_shared(
-    target: Target, root: Floats, trials: Cells, x: Floats, cells: Cells, rng: np.random.Generator
+    layout: Layout,
+    prior: Terms,
+    root: Floats,
+    trials: Cells,
+    x: Floats,
+    cells: Cells,
+    rng: np.random.Generator,
 ) -> None:
     """A Crank-Nicolson Langevin step, which at full size draws exactly from a normal conditional.
 
@@ -174,7 +192,7 @@ def _step_shared(
     gradient, trial, move = np.zeros(k), x.copy(), np.zeros(m)
     size = math.exp(-4.0 * rng.random() ** 2)
     drift = 1.0 - math.sqrt(1.0 - size * size)
-    ratio = -complete_density(target, trials, x, cells, gradient)
+    ratio = -_complete_density(layout, prior, trials, x, cells, gradient)
     for i in range(m):
         noise = rng.standard_normal()
         ratio += 0.5 * noise * noise
@@ -183,7 +201,7 @@ def _step_shared(
             move[i] += drift * root[j, i] * gradient[j]
         for j in range(k):
             trial[j] += root[j, i] * move[i]
-    ratio += complete_density(target, trials, trial, cells, gradient)
+    ratio += _complete_density(layout, prior, trials, trial, cells, gradient)
     for i in range(m):
         for j in range(k):
             move[i] += drift * root[j, i] * gradient[j]

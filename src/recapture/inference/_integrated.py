@@ -152,7 +152,7 @@ class IntegratedOptimiser:
 
         def function(x: Floats) -> tuple[float, Floats]:
             gradient = np.zeros((1, len(start)))
-            value = log_densities(target, counts, pull, np.append(x, padding)[None], gradient)
+            value = log_densities(target, counts, pull, np.append(x, padding)[None], gradient)[0]
             return float(value[0]), gradient[0, :n]
 
         point = np.append(climb(function, start[:n], np.eye(n) / 100, 1e-5)[0], padding)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._compile import compiled
+from recapture._meter import spend
 from recapture._types import Floats, Ints
 from recapture.design._layout import Cells, Layout, allocate, evaluate
 from recapture.inference._prior_terms import Terms, log_prior
@@ -309,6 +310,7 @@ def walk(
     state[VALUE] = _value(space, state, now[0], now[1]) if power else 0.0
     for draw in range(draws):
         for _ in range(moves):
+            spend(cells.meter, len(space.counts) + len(cells.eta))
             move, chance = 0, rng.random()
             while space.below[move] <= chance:
                 move += 1

@@ -1,13 +1,15 @@
 """Chains of reversible jump."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from recapture._types import Floats
+from recapture.inference._checkpoint import Checkpoint, stream_at
 from recapture.inference._jump_moves import GROUPS, MOVES, WAVES, Archive, Space, walk
-from recapture.inference._parallel import Advance, each
+from recapture.inference._parallel import Advance
 from recapture.inference._sampler import Sampler
 
 _MOVES_IN_AN_ITERATION = 100
@@ -21,11 +23,12 @@ class Jumps(Sampler):
     least_warmup, fewest, thin = 2000, 1000, 2
 
     def __init__(
-        self, space: Space, starts: Floats, size: int, seed: int, jobs: Any, power: float = 1.0
+        self, space: Space, starts: Floats, size: int, work: Checkpoint, power: float = 1.0
     ) -> None:
         """`size` is the cost of a likelihood, which is raised to the `power`."""
-        self._space, self._states, self._jobs, self._power = space, starts, jobs, power
-        self.n_chains, self._rngs = len(starts), np.random.default_rng([seed, 1]).spawn(len(starts))
+        self._space, self._states, self._work, self._power = space, starts, work, power
+        self.n_chains, rngs = len(starts), np.random.default_rng([work.seed, 1]).spawn(len(starts))
+        self._streams = [rng.bit_generator.state for rng in rngs]
         self.cost = float(self.n_chains * _MOVES_IN_AN_ITERATION * size)
         self._remember(starts[:0])
 
@@ -57,14 +60,9 @@ class Jumps(Sampler):
         piece = max(_MOST_MOVES // moves, 1)
         for start in range(0, draws, piece):
             size = min(piece, draws - start)
-
-            def carry_on(chain: int, size: int = size) -> Any:
-                rng, state = self._rngs[chain], np.array(self._states[chain])
-                return *walk(self._space, self._archive, state, power, size, moves, rng), rng
-
-            states, tried, self._rngs = map(
-                list, zip(*each(carry_on, range(self.n_chains), self._jobs), strict=True)
-            )
+            run = partial(_carry_on, self._space, self._archive, power, size, moves)
+            chains = self._work.each(run, list(zip(self._states, self._streams, strict=True)))
+            states, tried, self._streams = map(list, zip(*chains, strict=True))
             pieces.append(np.stack(states))
             self._states, self._tried = pieces[-1][:, -1], self._tried + np.sum(tried, axis=0)
             advance(size)
@@ -75,3 +73,11 @@ class Jumps(Sampler):
         tried, accepted = self._tried.T
         table = pd.DataFrame({"move": list(MOVES), "tried": tried.astype(np.int64)})
         return table.assign(rate=accepted / np.maximum(tried, 1))[tried > 0].reset_index(drop=True)
+
+
+def _carry_on(
+    space: Space, archive: Archive, power: float, draws: int, moves: int, chain: tuple[Floats, Any]
+) -> tuple[Floats, Floats, Any]:
+    rng = stream_at(chain[1])
+    states, tried = walk(space, archive, np.array(chain[0]), power, draws, moves, rng)
+    return states, tried, rng.bit_generator.state

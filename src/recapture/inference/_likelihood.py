@@ -165,6 +165,12 @@ class Likelihood(ABC):
         raise NotImplementedError
 
     @property
+    def rough(self) -> Any:
+        """Cheaper tables for the same design and counts, with the same estimable parameters and
+        nearly the same maxima; or the tables themselves."""
+        return self.tables
+
+    @property
     def cost(self) -> int:
         """That of one evaluation, in evaluations of a cell."""
         return len(self.design.row) + len(self.counts) // 4 + 10

@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.special import logsumexp, ndtri
 
 from recapture._compile import compiled
+from recapture._meter import spend
 from recapture._types import Floats, Ints
 from recapture.design._design import Design
 from recapture.design._layout import Layout, allocate, evaluate
@@ -232,6 +233,7 @@ def _by_block(target: Target, counts: Floats, block: Ints, n: int, positions: Fl
         np.zeros((len(positions), n)),
     )
     for k in range(len(positions)):
+        spend(cells.meter, len(cells.eta) + len(counts))
         items.fill(-np.inf)
         if evaluate(target.layout, positions[k], cells):
             itemise(target.tables, counts, cells, items)

@@ -9,7 +9,6 @@ import pandas as pd
 from recapture._arguments import one_of
 from recapture._types import Bools, Floats
 from recapture.design._design import Design
-from recapture.design._layout import allocate
 from recapture.design._predict import at_values, trimmed
 from recapture.inference._bootstrap import bootstrap
 from recapture.inference._function import Function, Rows
@@ -24,7 +23,7 @@ from recapture.inference._optimiser import Optimiser
 from recapture.inference._profile import profile
 from recapture.inference._random_effects import effects_table, fit_doubts
 from recapture.inference._structure import Structure
-from recapture.inference._target import Target, log_density
+from recapture.inference._target import Target, log_densities
 from recapture.inference._wald import Wald, on_boundaries
 from recapture.results._bootstrap import Bootstrap
 from recapture.results._fit import ESTIMATED, Fit
@@ -39,10 +38,12 @@ def value_and_score(likelihood: Likelihood, params: Floats) -> tuple[float, Floa
     """The log-likelihood and its gradient, with any effects of groups integrated out."""
     if len(likelihood.design.effects):
         return integrated(likelihood, params)[:2]
-    layout = likelihood.design.layout
-    target, score = Target(layout, likelihood.tables), np.full(len(params), np.nan)
-    value = log_density(target, likelihood.counts, 0.0, np.array(params), allocate(layout), score)
-    return value, score
+    target, score = (
+        Target(likelihood.design.layout, likelihood.tables),
+        np.full((1, len(params)), np.nan),
+    )
+    values = log_densities(target, likelihood.counts, 0.0, np.array(params, ndmin=2), score)[0]
+    return float(values[0]), score[0]
 
 
 class Delta(NamedTuple):

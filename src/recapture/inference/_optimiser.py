@@ -37,6 +37,8 @@ class Optimiser:
         self._likelihood, self._counts = likelihood, likelihood.counts
         self._coordinates = Coordinates(likelihood.design, likelihood.link)
         self._target = target_of(likelihood, self._coordinates)
+        self._rough = self._target._replace(tables=likelihood.rough)
+        self._polished: dict[float, tuple[Floats, float, bool]] = {}
         self._size = len(likelihood.design.row) * len(self._coordinates) + 1
         self._pulls = pulls_for(self._target)
         self._home: Floats | None = None  # the best start, where the usual one will not serve
@@ -85,18 +87,34 @@ class Optimiser:
     def _climb(self, start: Floats, *, bare: bool) -> tuple[Floats, float, bool]:
         """A climb without the barrier can stall where a link is flat, so it is nudged off there."""
         counts, pulls = self._counts[None], self._path(bare=bare)
-        inverse = first_guess(self._target, self._counts, self._pulls[0], start)
-        found = maximise_each(self._target, counts, pulls, start, inverse)
+        inverse = first_guess(self._rough, self._counts, self._pulls[0], start)
+        found = maximise_each(self._rough, counts, pulls, start, inverse)
         if len(pulls) == 1:
-            again = maximise_each(self._target, counts, _NUDGE, found[0][0], inverse)
+            again = maximise_each(self._rough, counts, _NUDGE, found[0][0], inverse)
             found = again if again[1][0] > found[1][0] + _SAME else found
+        position, value, done = (array[0] for array in found)
+        if self._rough.tables is self._target.tables or not np.isfinite(value):
+            return position, value, done
+        key = next((end for end in self._polished if abs(end - value) < 100 * _SAME), value)
+        if key not in self._polished:
+            self._polished[key] = self._polish(position)
+        return self._polished[key]
+
+    def _polish(self, start: Floats) -> tuple[Floats, float, bool]:
+        """From a maximum of the rough likelihood to the true one."""
+        coordinates, counts, pulls = self._coordinates, self._counts, _PULLS[-1:]
+        if self._at_edge(coordinates.params(start, self._likelihood.margins))[0]:
+            # The true one may lie inside, so the climb starts from there again.
+            start, pulls = peak(self._likelihood, self._rough, coordinates, 0.1, start), _PULLS
+        inverse = first_guess(self._rough, counts, pulls[0], start, 0.01)
+        found = maximise_each(self._target, counts[None], pulls, start, inverse)
         return found[0][0], found[1][0], found[2][0]
 
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:
         """The estimate pulled well off any boundary, and the inverse curvature there."""
-        start = peak(self._likelihood, self._target, self._coordinates, 0.1, self._home)
-        return start, first_guess(self._target, self._counts, 0.1, start)
+        start = peak(self._likelihood, self._rough, self._coordinates, 0.1, self._home)
+        return start, first_guess(self._rough, self._counts, 0.1, start)
 
     def on(self, likelihood: Likelihood) -> "Optimiser":
         """The same for a likelihood from `holding`."""

@@ -1,15 +1,22 @@
-"""Running independent pieces of work on several cores, and telling of their progress."""
+"""Running independent pieces of work on cores or on a cluster, and telling of their progress.
 
-import warnings
+A piece runs the same way wherever it is: silently, with no parallel work of its own, and with one
+thread for linear algebra. So the cores are not oversubscribed, and the numbers do not depend on how
+many there are.
+"""
+
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from recapture._arguments import whole_number
-from recapture._errors import RecaptureWarning
+from recapture._errors import QUIET
+from recapture.inference._threads import in_threads, single_threaded_algebra
 
 _Result = TypeVar("_Result")
 Advance = Callable[[int], None]
@@ -22,33 +29,80 @@ def _silent(_description: str, _total: int) -> Iterator[Advance]:
 
 
 REPORTER: ContextVar[Reporter] = ContextVar("reporter", default=_silent)
+_CORES: ContextVar[int | None] = ContextVar("cores", default=None)
+_IN_A_PIECE: ContextVar[bool] = ContextVar("in_a_piece", default=False)
 
 
 def task(description: str, total: int) -> AbstractContextManager[Advance]:
     """A job of `total` steps, shown by whichever reporter is in force."""
-    return REPORTER.get()(description, total)
+    return (_silent if QUIET.get() else REPORTER.get())(description, total)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Show no progress, and give none of the package's warnings, for jobs within a larger one."""
-    token = REPORTER.set(_silent)
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
-        with warnings.catch_warnings(action="ignore", category=RecaptureWarning):
-            yield
+        yield
     finally:
-        REPORTER.reset(token)
+        variable.reset(token)
 
 
-def each(function: Callable[[Any], _Result], pieces: Sequence[Any], jobs: Any) -> Iterator[_Result]:
-    """The results in order. Threads suffice, because the kernels release the GIL."""
-    workers = -1 if jobs in (None, -1) else whole_number(jobs, "jobs", 1)
-    if workers == 1 or len(pieces) == 1:
-        return map(function, pieces)
-    from joblib import Parallel, delayed
+def quietly() -> AbstractContextManager[None]:
+    """Show no progress, and give none of the package's warnings, for jobs within a larger one."""
+    return _setting(QUIET, True)
 
-    run = Parallel(workers, prefer="threads", return_as="generator")
-    return run(delayed(function)(piece) for piece in pieces)
+
+def using(jobs: Any) -> AbstractContextManager[None]:
+    """Set the number of cores for all work inside that is given none."""
+    return _setting(_CORES, _asked(jobs))
+
+
+def _asked(jobs: Any) -> int | None:
+    if jobs is None:
+        return _CORES.get()
+    return None if jobs == -1 else whole_number(jobs, "jobs", 1)
+
+
+def _as_a_piece(function: Callable[[Any], _Result], piece: Any) -> _Result:
+    with quietly(), _setting(_IN_A_PIECE, True), single_threaded_algebra():
+        return function(piece)
+
+
+def each(
+    function: Callable[[Any], _Result], pieces: Sequence[Any], jobs: Any, *, threads: bool = True
+) -> Iterator[_Result]:
+    """The results in order: from joblib's backend if the user has chosen one, and otherwise from
+    `threads`, if they are worth having."""
+    asked, run = _asked(jobs), partial(_as_a_piece, function)
+    if asked != 1 and len(pieces) and not _IN_A_PIECE.get() and "joblib" in sys.modules:
+        from joblib import Parallel, delayed
+        from joblib.parallel import get_active_backend
+
+        backend = get_active_backend(prefer="threads")[0]
+        if type(backend).__name__ == "DaskDistributedBackend":
+            from recapture.inference._cluster import on_cluster
+
+            return on_cluster(backend.client, run, pieces)
+        if not getattr(backend, "uses_threads", False):
+            processes = Parallel(asked or get_active_backend()[1] or -1, return_as="generator")
+            return processes(delayed(run)(piece) for piece in pieces)
+    return on_cores(function, pieces, jobs if threads else 1)
+
+
+def on_cores(
+    function: Callable[[Any], _Result], pieces: Sequence[Any], jobs: Any = None
+) -> Iterator[_Result]:
+    """Likewise, for work that must stay on this machine. The kernels release the GIL."""
+    workers, run = _asked(jobs), partial(_as_a_piece, function)
+    if workers == 1 or len(pieces) < 2 or _IN_A_PIECE.get():
+        return map(run, pieces)
+    from joblib import effective_n_jobs, parallel_config
+    from joblib.parallel import get_active_backend
+
+    workers = workers or get_active_backend()[1] or -1
+    with parallel_config("threading"):
+        workers = effective_n_jobs(workers)
+    return in_threads(run, pieces, min(workers, len(pieces)))
 
 
 def in_batches(

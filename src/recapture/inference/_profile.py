@@ -24,7 +24,7 @@ from recapture.inference._function import Rows
 from recapture.inference._integrated import AtPositions, IntegratedOptimiser, climb
 from recapture.inference._optimiser import curvature, first_guess, peak, positive_inverse, pulls_for
 from recapture.inference._parallel import each, task
-from recapture.inference._target import Target, interior, log_density, target_of
+from recapture.inference._target import Target, interior, cells_at, log_densities, target_of
 from recapture.results._fit import Fit
 from recapture.results._profile import Profile
 from recapture.results._text import row_labels
@@ -72,8 +72,7 @@ class _Profiler:
             for start in starts
         ]
         best = int(np.argmax([values[0] for _, values, _ in ends]))
-        cells = allocate(target.layout)
-        llf = log_density(self._target, self._counts, 0.0, ends[best][0][0], cells, np.zeros(0))
+        (llf,), cells = log_densities(self._target, self._counts, 0.0, ends[best][0], np.zeros((1, 0)))
         self.highest = max(self.highest, llf)
         return _Point(cells.log_value[row] - cells.log_rest[row], llf, starts[best])
 
@@ -150,11 +149,12 @@ class _IntegratedProfiler(_Profiler):
         )  # fmt: skip
 
     def _climb(self, target: Target, row: int, starts: list[Floats]) -> _Point:
-        cells, position, n = allocate(target.layout), self._start.copy(), self._n
+        position, n = self._start.copy(), self._n
 
         def spring(x: Floats) -> tuple[float, Floats]:
-            position[:n], gradient = x, np.zeros(len(position))
-            return log_density(target, self._counts, 0.0, position, cells, gradient), gradient[:n]
+            position[:n], gradient = x, np.zeros((1, len(position)))
+            values = log_densities(target, self._counts, 0.0, position[None], gradient)[0]
+            return values[0], gradient[0, :n]
 
         def both(x: Floats) -> tuple[float, Floats]:
             integral, (value, gradient) = self._function(x), spring(x)
@@ -163,7 +163,7 @@ class _IntegratedProfiler(_Profiler):
         start = self._start[:n]
         pull = curvature(lambda xs: np.array([spring(x)[1] for x in xs]), start, np.eye(n), 1e-5)
         end = climb(both, start, positive_inverse(self._precision + pull, 0.1), 1e-4)[0]
-        spring(end)
+        cells = cells_at(target.layout, np.append(end, position[n:]))
         self.highest = max(self.highest, llf := self._function(end).value + self._offset)
         return _Point(cells.log_value[row] - cells.log_rest[row], llf, self._start)
 

@@ -105,12 +105,17 @@ class Problem:
         if model is not None:
             switches = target.hierarchy.switches[[model]]
             target = target._replace(hierarchy=target.hierarchy._replace(switches=switches))
-        return log_densities(target, self.counts, 0.0, positions, np.empty((len(positions), 0)))
+        return log_densities(target, self.counts, 0.0, positions, np.empty((len(positions), 0)))[0]
 
     def params(self, positions: Floats, models: Floats | None = None) -> Floats:
         """The coefficients at any array of positions, each under its model."""
         params = self.coordinates.params(expanded(self.target.hierarchy, positions, models))
         return params if self._keeps_labels else self._likelihood.ordered(params)
+
+    def signature(self) -> Floats:
+        """Numbers that change with the data, the model and the priors."""
+        mode = self.proposal.centre  # it is less sharply defined than the density there
+        return np.append(self.log_density(mode[None]), mode / 1000)
 
     def starts(self, n: int, rng: np.random.Generator) -> Floats:
         """Points spread more widely than the posterior, so that R-hat can see a stuck chain."""

@@ -10,6 +10,7 @@ import pandas as pd
 from recapture._arguments import one_of, whole_number
 from recapture._errors import ConvergenceWarning, EstimationWarning, ModelError, warn
 from recapture._types import Floats
+from recapture.inference._checkpoint import Checkpoint
 from recapture.inference._diagnostics import Diagnostics, Watch
 from recapture.inference._draws import Draws, summarised
 from recapture.inference._emcee import Emcee
@@ -17,13 +18,13 @@ from recapture.inference._gibbs import Gibbs
 from recapture.inference._indicators import Indicators, mean_coefficients
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._nuts import Nuts
-from recapture.inference._parallel import settled_seed, task
+from recapture.inference._parallel import task
 from recapture.inference._prior_set import PriorSet
 from recapture.inference._sampler import Problem, Sampler
 from recapture.results._posterior import LEAST_ESS, MOST_R_HAT, Posterior
 from recapture.results._text import status_notes
 
-_SAMPLERS: dict[str, Callable[[Problem, int | None, int, Any], Sampler]] = {
+_SAMPLERS: dict[str, Callable[[Problem, int | None, Checkpoint], Sampler]] = {
     "gibbs": Gibbs,
     "emcee": Emcee,
     "nuts": Nuts,
@@ -52,6 +53,7 @@ def sample(
     indicators: Any,
     seed: Any,
     jobs: Any,
+    checkpoint: Any,
 ) -> Posterior:
     method, reason = _best_for(likelihood) if method is None else (method, "")
     if method == "rjmcmc":
@@ -60,7 +62,8 @@ def sample(
     if not isinstance(indicators, bool | np.bool_):
         raise ModelError(f"indicators is True or False, not {indicators!r}.")
     draws, warmup, chains = checked_lengths(draws, warmup, chains)
-    seed = settled_seed(seed)
+    work = Checkpoint(checkpoint, seed, jobs)
+    seed = work.seed
     likelihood.check()
     design = likelihood.design
     if not design.size:
@@ -68,7 +71,9 @@ def sample(
     prior_set = PriorSet(design, priors, likelihood.limit, likelihood.priors)
     models = Indicators(design, seed) if indicators else None
     problem = Problem(likelihood, prior_set, models.switches if models else None)
-    sampler = _SAMPLERS[method](problem, chains, seed, jobs)
+    job = {"model": model.name, "method": method, "indicators": bool(indicators)}
+    work.begin(job | {"draws": draws, "warmup": warmup, "chains": chains}, problem.signature)
+    sampler = _SAMPLERS[method](problem, chains, work)
     watch = Watch(prior_set.coordinates)
     params_at = partial(models.params, problem) if models else problem.params
 
@@ -141,6 +146,8 @@ def _best_for(likelihood: Likelihood) -> tuple[str, str]:
         return "nuts", "the model has random effects of groups"
     if design.plan.grid.timeline.by_arrival:
         return "nuts", "the model's parameters are strongly correlated"
+    if likelihood.rough is not likelihood.tables and design.size > _FEW_COEFFICIENTS:
+        return "nuts", "many animals have covariates, and there are many coefficients"
     if not design.plan.animals_differ:
         return "gibbs", "the model has no random effects"
     if design.size > _FEW_COEFFICIENTS:

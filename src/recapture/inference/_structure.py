@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from recapture._compile import compiled
+from recapture._meter import spend
 from recapture._types import Bools, Floats, Ints
 from recapture.design._coordinates import Coordinates
 from recapture.design._layout import Layout, allocate, evaluate, pull_back
@@ -98,7 +99,7 @@ class Structure:
         sketches, _ = self._sketch(counts, zeros)
         known[doubtful] = spanned = self._spanned(sketches)
         if (zeros := zeros & ~spanned).any():
-            held = _held(design.layout, likelihood.tables, counts, params, zeros, unseen & ~spanned)
+            held = _held(design.layout, likelihood.rough, counts, params, zeros, unseen & ~spanned)
             rows = held.any(axis=0)
             pinned = held[:, rows, None] * self._directions[rows]
             known[doubtful] = self._spanned(np.concatenate([sketches, pinned], axis=1))
@@ -109,7 +110,7 @@ class Structure:
         return np.select(tests, ["fixed", "ok", "confounded"], "unidentified").astype(object)
 
     def _sketch(self, counts: Floats, zeros: Bools) -> tuple[Floats, Bools]:
-        layout, tables = self.coordinates.layout, self._likelihood.tables
+        layout, tables = self.coordinates.layout, self._likelihood.rough
         design, rng = self._likelihood.design, np.random.default_rng(0)
         sketches, touched = _sketch(layout, tables, counts, zeros, self.position, rng)
         if len(effects := design.effects):
@@ -167,6 +168,7 @@ def _sketch(
                 cells.log_value[c], cells.log_rest[c] = -math.inf, 0.0
                 cells.slopes[c, 0] = cells.slopes[c, 1] = 0.0
         for j in range(result.shape[1]):
+            spend(cells.meter, len(layout.row) + counts.shape[1])
             probe(tables, counts[i], cells, rng)
             pull_back(layout, cells, result[i, j])
             for c in range(len(layout.row)):
@@ -189,6 +191,7 @@ def _held(
         for row in range(zeros.shape[1]):
             if not zeros[i, row]:
                 continue
+            spend(cells.meter, len(layout.row) + counts.shape[1])
             for c in range(len(layout.row)):
                 if layout.row[c] == row:
                     cells.log_value[c] = cells.log_rest[c] = math.log(0.5)

@@ -7,13 +7,25 @@ import numpy as np
 
 from recapture._compile import compiled
 from recapture._errors import EstimationError
+from recapture._meter import spend
 from recapture._types import Floats
 from recapture.design._coordinates import Coordinates
-from recapture.design._layout import Cells, Layout, allocate, evaluate, log_values, pull_back
+from recapture.design._layout import (
+    Cells,
+    Layout,
+    allocate,
+    evaluate,
+    evaluate_each,
+    log_values,
+    pull_back,
+)
 from recapture.inference._hierarchy import Hierarchy, contract, expand
 from recapture.inference._likelihood import Likelihood
+from recapture.inference._parallel import on_cores
 from recapture.inference._prior_terms import Terms, log_prior, no_terms
 from recapture.kernels._protocol import loglike
+
+_WORTH_A_THREAD = 500_000  # counts and cells, times positions
 
 
 class Target(NamedTuple):
@@ -51,79 +63,81 @@ def log_density(
     target: Target, counts: Floats, pull: float, position: Floats, cells: Cells, gradient: Floats
 ) -> float:
     """Return the value, or -inf outside the model, and fill `gradient` unless it is empty."""
-    hierarchy = target.hierarchy
-    if not len(hierarchy.spreads):
-        total = _without_prior(target, counts, pull, position, cells, gradient)
-    else:
-        total, plain, own = -math.inf, np.empty(len(position)), np.zeros(len(gradient))
+    hierarchy, total, plain, own = target.hierarchy, -math.inf, position, gradient
+    layered, with_edges = len(hierarchy.spreads) > 0, counts
+    if layered:
+        plain, own = np.empty(len(position)), np.zeros(len(gradient))
         gradient.fill(0.0)
-        for model in range(len(hierarchy.switches)):  # their indicators are summed out
-            value = expand(hierarchy, model, position, plain)
-            value += _without_prior(target, counts, pull, plain, cells, own)
-            if value > -math.inf:
-                total = np.logaddexp(total, value)
-                if len(own):
-                    contract(hierarchy, model, position, own)
-                for j in range(len(own)):
-                    gradient[j] += (own[j] - gradient[j]) * math.exp(value - total)
+    if pull > 0.0 and len(target.edges):
+        with_edges = np.empty(len(counts))
+        for i in range(len(counts)):
+            with_edges[i] = counts[i] + pull * target.edges[i]
+    for model in range(len(hierarchy.switches)):  # their indicators are summed out
+        value = expand(hierarchy, model, position, plain) if layered else 0.0
+        if not evaluate(target.layout, plain, cells):
+            continue
+        spend(cells.meter, len(cells.eta) + len(counts) + len(target.layout.basis))
+        cells.weighed[0] = len(gradient) > 0
+        value += loglike(target.tables, with_edges, cells)
+        value += _restraints(target.spring, target.barrier, pull, cells)
+        if not value > -math.inf:
+            continue
+        if len(own):
+            pull_back(target.layout, cells, own)
+        total = np.logaddexp(total, value) if layered else value
+        if layered and len(own):
+            contract(hierarchy, model, position, own)
+            for j in range(len(own)):
+                gradient[j] += (own[j] - gradient[j]) * math.exp(value - total)
     if not total > -math.inf:
         return -math.inf
     return total + log_prior(target.prior, position, gradient)
 
 
 @compiled
-def _without_prior(
-    target: Target, counts: Floats, pull: float, position: Floats, cells: Cells, gradient: Floats
-) -> float:
-    if not evaluate(target.layout, position, cells):
-        return -math.inf
-    cells.weighed[0] = len(gradient) > 0
-    if pull > 0.0 and len(target.edges):
-        counts = counts.copy()
-        for i in range(len(counts)):
-            counts[i] += pull * target.edges[i]
-    total = loglike(target.tables, counts, cells)
-    if len(target.spring):
-        c = int(target.spring[0])
-        stretch = cells.log_value[c] - cells.log_rest[c] - target.spring[1]
-        total -= 0.5 * target.spring[2] * stretch * stretch
-        cells.on_value[c] -= target.spring[2] * stretch
-        cells.on_rest[c] += target.spring[2] * stretch
-    if pull > 0.0:
-        for c in range(len(target.barrier)):
-            weight = pull * target.barrier[c]
-            if weight > 0.0:
-                total += weight * (cells.log_value[c] + cells.log_rest[c])
-                cells.on_value[c] += weight
-                cells.on_rest[c] += weight
-    if not total > -math.inf:
-        return -math.inf
-    if len(gradient):
-        pull_back(target.layout, cells, gradient)
+def _restraints(spring: Floats, barrier: Floats, pull: float, cells: Cells) -> float:
+    """What a spring and a barrier add to the value. They add to the cells' weights too."""
+    total = 0.0
+    if len(spring):
+        c = int(spring[0])
+        stretch = cells.log_value[c] - cells.log_rest[c] - spring[1]
+        total -= 0.5 * spring[2] * stretch * stretch
+        cells.on_value[c] -= spring[2] * stretch
+        cells.on_rest[c] += spring[2] * stretch
+    for c in range(len(barrier) if pull > 0.0 else 0):
+        weight = pull * barrier[c]
+        if weight > 0.0:
+            total += weight * (cells.log_value[c] + cells.log_rest[c])
+            cells.on_value[c] += weight
+            cells.on_rest[c] += weight
     return total
 
 
 @compiled
 def log_densities(
     target: Target, counts: Floats, pull: float, positions: Floats, gradients: Floats
-) -> Floats:
-    """`log_density` at each position. `gradients` has a row for each, of length 0 if unwanted."""
+) -> tuple[Floats, Cells]:
+    """`log_density` at each position, and the cells at the last. `gradients` has a row for each, of
+    length 0 if unwanted."""
     cells, result = allocate(target.layout), np.empty(len(positions))
     for i in range(len(positions)):
         result[i] = log_density(target, counts, pull, positions[i], cells, gradients[i])
-    return result
+    return result, cells
 
 
 def gradients_at(target: Target, counts: Floats, pull: float, positions: Floats) -> Floats:
-    gradients = np.full(positions.shape, np.nan)
-    log_densities(target, counts, pull, np.ascontiguousarray(positions), gradients)
+    gradients, positions = np.full(positions.shape, np.nan), np.ascontiguousarray(positions)
+
+    def fill(some: slice) -> Floats:
+        return log_densities(target, counts, pull, positions[some], gradients[some])[0]
+
+    size = max(_WORTH_A_THREAD // (len(counts) + len(target.layout.row)), 1)
+    list(on_cores(fill, [slice(i, i + size) for i in range(0, len(positions), size)]))
     return gradients
 
 
 def cells_at(layout: Layout, position: Floats) -> Cells:
-    cells = allocate(layout)
-    evaluate(layout, np.array(position, dtype=float), cells)
-    return cells
+    return evaluate_each(layout, np.array(position, dtype=float, ndmin=2))[1]
 
 
 def interior(

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._compile import compiled, compiled_in_any_order
+from recapture._meter import spend
 from recapture._types import Bools, Floats, Ints
 from recapture.design._layout import Cells
 from recapture.design._links import LARGEST_SIGMA
@@ -296,6 +297,10 @@ def examine(tables: "Varied", counts: Floats, cells: Cells, found: Findings) -> 
         while math.isnan(value) and reach < _LONGEST_REACH:
             reach = min(1.4 * reach, _LONGEST_REACH)
             value = _kind(tables, counts, cells, found, kind, reach)
+        spend(
+            cells.meter,
+            20 * (tables.kinds[kind, 1] - tables.kinds[kind, 0]) * tables.kinds[kind, 4],
+        )
         total += value
     return total
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._compile import compiled
+from recapture._meter import spend
 from recapture._types import Floats, Ints
 from recapture.design._layout import Cells
 
@@ -88,6 +89,7 @@ def _run(
     steps, n_nodes = tree.steps, len(tree.parent)
     n_steps, n_previous, n_states, _ = steps.move.shape
     n_hidden = n_previous * n_states
+    spend(cells.meter, n_nodes * n_hidden * n_states // 8)
     value, rest = plain(cells.log_value, 0.0), plain(cells.log_rest, 1.0)
     fates, chi = np.empty(n_states + 1), np.ones((n_steps + 1, n_hidden))
     for n in range(n_steps - 1, -1, -1):

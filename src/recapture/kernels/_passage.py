@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recapture._compile import compiled
+from recapture._meter import spend
 from recapture._types import Floats, Ints
 from recapture.design._layout import Cells, Layout, allocate, evaluate
 from recapture.kernels._season import (
@@ -133,6 +134,7 @@ def _loglike(tables: "Passage", counts: Floats, cells: Cells) -> float:
     tally = tally_of(counts, len(tables.detect))
     season = season_of(tables, sizes(tally)[1], cells)
     on = empty_season(len(season.share), len(season.entry) * cells.weighed[0])
+    spend(cells.meter, len(season.share) * len(season.entry) ** 2)
     total = log_likelihood(tables.days, tally, season, leaving_of(season), on)
     if cells.weighed[0]:
         _weigh(tables, season, on, cells)

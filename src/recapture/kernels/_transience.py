@@ -35,8 +35,10 @@ def extended(tables: "Passing", cells: Cells) -> Cells:
         cells.slopes,
         cells.eta,
         cells.terms,
+        cells.on_terms,
         cells.coefficients,
         cells.weighed,
+        cells.meter,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
+from os import PathLike
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -203,19 +204,21 @@ class JollySeberStopover(Model):
         indicators: bool = False,
         seed: int | None = None,
         jobs: int | None = None,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Posterior:
         """As for any model; and by "rjmcmc" over the numbers of groups too, starting from its own.
 
         Here `priors={"N": rc.Normal(55_000, 10_000)}` is on N itself. For reversible jump,
         `arrival_groups` and `retention_groups` take an `rc.Categorical`.
         """
-        options = {"draws": draws, "warmup": warmup, "chains": chains, "priors": priors}
+        options: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains}
+        options |= {"priors": priors, "seed": seed, "jobs": jobs, "checkpoint": checkpoint}
         if method != "rjmcmc" or indicators:
             method = None if method == "rjmcmc" else method
-            return super().sample(method, **options, indicators=indicators, seed=seed, jobs=jobs)  # type: ignore[arg-type]
+            return super().sample(method, **options, indicators=indicators)
         from recapture.models._jumping import sample_sizes
 
-        return sample_sizes(self, **options, seed=seed, jobs=jobs)
+        return sample_sizes(self, **options)
 
 
 def _checked(value: Any, name: str, most: int) -> int:

@@ -10,10 +10,11 @@ import pandas as pd
 from recapture._errors import ConvergenceWarning, EstimationWarning, warn
 from recapture._types import Floats
 from recapture.design._predict import trimmed
+from recapture.inference._checkpoint import Checkpoint
 from recapture.inference._draws import diagnosed
 from recapture.inference._jump_moves import WAVES
 from recapture.inference._jumps import Jumps
-from recapture.inference._parallel import settled_seed, task
+from recapture.inference._parallel import task
 from recapture.inference._prior_set import PriorSet
 from recapture.inference._sampler import Problem
 from recapture.inference._sampling import STATUS_NOTES, checked_lengths, run_on, too_short
@@ -36,18 +37,24 @@ def sample_sizes(
     priors: Any,
     seed: Any,
     jobs: Any,
+    checkpoint: Any,
 ) -> JumpPosterior:
-    (draws, warmup, chains), seed = checked_lengths(draws, warmup, chains), settled_seed(seed)
+    draws, warmup, chains = checked_lengths(draws, warmup, chains)
+    work = Checkpoint(checkpoint, seed, jobs)
     model._likelihood.check()
     states = States(model, priors)
-    starts = _starts(model._likelihood, states, chains or 4, np.random.default_rng(seed))
-    sampler = Jumps(
-        states.space,
-        starts,
-        states.likelihood(1, int(starts[0, WAVES] > 0)).cost // 3,
-        seed,
-        jobs,
+    problem = _problem(model._likelihood, states)
+    job = {
+        "model": model.name,
+        "method": "rjmcmc",
+        "priors": states.priors.to_csv(lineterminator=";"),
+    }
+    work.begin(job | {"draws": draws, "warmup": warmup, "chains": chains}, problem.signature)
+    starts = _starts(
+        model._likelihood, problem, states, chains or 4, np.random.default_rng(work.seed)
     )
+    size = states.likelihood(1, int(starts[0, WAVES] > 0)).cost // 3
+    sampler = Jumps(states.space, starts, size, work)
     warmup = sampler.least_warmup if warmup is None else warmup
     with task("Warm-up (rjmcmc)", warmup) as advance:
         sampler.warm_up(warmup, advance)
@@ -84,7 +91,7 @@ def sample_sizes(
         draws=found.shape[1],
         warmup=warmup,
         thin=thin,
-        seed=seed,
+        seed=work.seed,
         notes=(*by_status, *doubts),
         group_probabilities=visits.probabilities(model.arrival_groups),
         acceptance=sampler.acceptance(),
@@ -96,10 +103,15 @@ def sample_sizes(
     )
 
 
-def _starts(likelihood: Passing, states: States, n: int, rng: np.random.Generator) -> Floats:
-    """Spread around the mode of the model that was given."""
+def _problem(likelihood: Passing, states: States) -> Problem:
+    """The posterior of the model that was given."""
     given = [prior for prior in states.given if prior.parameter != "phi.Intercept"]
-    problem = Problem(likelihood, PriorSet(likelihood.design, given, read=likelihood.priors), None)
+    return Problem(likelihood, PriorSet(likelihood.design, given, read=likelihood.priors), None)
+
+
+def _starts(
+    likelihood: Passing, problem: Problem, states: States, n: int, rng: np.random.Generator
+) -> Floats:
     return states.states(likelihood.ordered(problem.params(problem.starts(n, rng))))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from inspect import signature
 from itertools import product
+from os import PathLike
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -25,7 +26,7 @@ from recapture.design._plan import Plan
 from recapture.design._variables import MIXTURE, Scope
 from recapture.inference._likelihood import Likelihood
 from recapture.inference._mle import Maximum, value_and_score
-from recapture.inference._parallel import settled_seed
+from recapture.inference._parallel import settled_seed, using
 from recapture.inference._priors import Distribution, Prior
 from recapture.results._fit import Fit, checked_c_hat
 from recapture.results._posterior import Posterior
@@ -225,7 +226,7 @@ class Model(ABC):
         whole = self._likelihood.design.with_new_effects(self._vector(params), rng)
         return self._likelihood.simulate(whole, rng)
 
-    def fit(self, *, c_hat: Any = 1.0, starts: int | None = None) -> Fit:
+    def fit(self, *, c_hat: Any = 1.0, starts: int | None = None, jobs: int | None = None) -> Fit:
         """Maximise the likelihood. Doubts are given as warnings, and kept in the result.
 
         Args:
@@ -233,8 +234,10 @@ class Model(ABC):
                 `overdispersion`.
             starts: From how many points to search. By default a few, and more where there are
                 signs of rival maxima.
+            jobs: How many cores a large fit may use; by default all.
         """
-        fit = self._fit_quietly(c_hat, starts)
+        with using(jobs):
+            fit = self._fit_quietly(c_hat, starts)
         notes = [f"{self.name}: {note}" for note in fit.notes]
         warn(notes, EstimationWarning if fit.converged else ConvergenceWarning)
         return fit
@@ -250,6 +253,7 @@ class Model(ABC):
         indicators: bool = False,
         seed: int | None = None,
         jobs: int | None = None,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Posterior:
         """Draw from the posterior. Every method has the same likelihood and the same priors.
 
@@ -266,14 +270,17 @@ class Model(ABC):
                 That gives `model_probabilities`, and estimates averaged over the models.
             seed: The same seed gives the same numbers, on any number of cores.
             jobs: How many cores to use; by default all.
+            checkpoint: A file that records the run as it goes. The same call then resumes it after
+                an interruption, and gives the same result.
         """
         from recapture.inference._sampling import sample
 
-        return sample(
-            self, self._likelihood, method,
-            draws=draws, warmup=warmup, chains=chains, priors=priors, indicators=indicators,
-            seed=seed, jobs=jobs,
-        )  # fmt: skip
+        with using(jobs):
+            return sample(
+                self, self._likelihood, method,
+                draws=draws, warmup=warmup, chains=chains, priors=priors, indicators=indicators,
+                seed=seed, jobs=jobs, checkpoint=checkpoint,
+            )  # fmt: skip
 
     @classmethod
     def _arguments(cls) -> tuple[list[str], list[str]]:

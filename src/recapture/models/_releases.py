@@ -50,6 +50,14 @@ def cohorts(n_occasions: int, animals: Ints, *, backward: bool) -> pd.DataFrame:
     return pd.DataFrame({"ch": ch, "freq": freq})
 
 
+class Classes(NamedTuple):
+    """Animals that share their nodes."""
+
+    number: Ints  # (animal,)
+    example: Ints  # (class,): one of its animals
+    weight: Any  # (class,): how many it stands for
+
+
 class Slots(NamedTuple):
     """What each node is for."""
 
@@ -91,8 +99,8 @@ class Releases(Followed):
         if grid.shape[1] > 1 or self._personal:
             traits.append(first)
         if self._personal:  # only what the animal needs may be asked of its covariates
-            traits += [stop, *(data._covariates[name].to_numpy() for name in self._personal)]
-        number, example = distinct((trait[followed] for trait in traits), len(followed))
+            traits.append(stop)
+        number, example, weight = self._classes(plan, followed, [t[followed] for t in traits])
         example = followed[example]
         start = np.full(len(example), n_steps)
         np.minimum.at(start, number, first[followed])
@@ -120,12 +128,18 @@ class Releases(Followed):
                 np.minimum(kind, self._n_td - 1),
             ),
             sampled=~dots[animal, step + 1],
-            share=(np.bincount(number, data._weights[followed]) / sizes)[owner],
+            share=(weight / sizes)[owner],
             following=np.where(step + 1 < end[owner], base[owner] + (step + 1) * width, -1),
         )
         self._group_of_nodes = slots.point[0]
         self._connect(plan, slots)
         self.counts = self._counted()
+
+    def _classes(self, plan: Plan, followed: Ints, traits: list[Any]) -> Classes:
+        """Sort the animals that are followed by their `traits`, and by their covariates."""
+        covariates = (self.data._covariates[name].to_numpy()[followed] for name in self._personal)
+        number, example = distinct([*traits, *covariates], len(followed))
+        return Classes(number, example, np.bincount(number, self.data._weights[followed]))
 
     def _connect(self, plan: Plan, slots: Slots) -> None:
         """Build the design and the tables."""

@@ -16,6 +16,7 @@ from recapture.design._plan import Plan
 from recapture.inference._likelihood import Animals, Classes, Scorer
 from recapture.kernels._individuals import Findings, Varied, examine, only_chances
 from recapture.kernels._m_array import CAUGHT, MISSED, Nodes
+from recapture.models._crowded import Crowded, is_crowded
 from recapture.models._followed import Chances
 from recapture.models._own_effects import GRID, Pool, animal_keys, by_class
 from recapture.models._releases import Releases, Slots
@@ -26,7 +27,9 @@ _AT_A_TIME = 2000  # histories, for the distributions of their effects
 
 def releases_of(plan: Plan, nobs: int | None = None) -> Releases:
     """The likelihood of CJS or of seniority, by the simplest kernel that serves the plan."""
-    return (Unlike if plan.animals_differ else Releases)(plan, nobs)
+    if plan.animals_differ:
+        return Unlike(plan, nobs)
+    return (Crowded.or_plain if is_crowded(plan) else Releases)(plan, nobs)
 
 
 class Unlike(Releases):

@@ -1,0 +1,112 @@
+"""The peer JAGS, with the usual state-space models: one hidden state for each animal and occasion.
+
+States that the data settle are given as data, and random effects are non-centred. Both help JAGS.
+"""
+
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+CHAINS = 2  # each in a process of its own
+
+BY_TIME = """model {
+  for (t in 1:(T - 1)) { phi[t] ~ dbeta(1, 1); p[t] ~ dbeta(1, 1) }
+  for (i in 1:n) { for (t in (first[i] + 1):T) {
+    z[i, t] ~ dbern(phi[t - 1] * z[i, t - 1])
+    y[i, t] ~ dbern(p[t - 1] * z[i, t])
+  } }
+}"""
+ROYLE = """model {
+  for (t in 1:(T - 1)) { phi[t] ~ dbeta(1, 1); p[t] ~ dbeta(1, 1) }
+  for (k in 1:2) { sigma[k] ~ dunif(0, 8) }
+  for (i in 1:n) {
+    for (k in 1:2) { e[i, k] ~ dnorm(0, 1) }
+    for (t in (first[i] + 1):T) {
+      z[i, t] ~ dbern(ilogit(logit(phi[t - 1]) + sigma[1] * e[i, 1]) * z[i, t - 1])
+      y[i, t] ~ dbern(ilogit(logit(p[t - 1]) + sigma[2] * e[i, 2]) * z[i, t])
+    }
+  }
+}"""
+# The five rates are phi in A and B, p, and the moves from A and from B. State 3 is gone, or unseen.
+CALVERT = """model {
+  for (k in 1:5) {
+    mu[k] ~ dnorm(0, 1 / 1.5^2); sigma[k] ~ dnorm(0, 1) T(0, )
+    for (j in 1:years) { e[j, k] ~ dnorm(0, 1); rate[j, k] <- ilogit(mu[k] + sigma[k] * e[j, k]) }
+  }
+  for (j in 1:years) {
+    for (s in 1:2) {
+      step[j, s, s] <- rate[j, s] * (1 - rate[j, 3 + s])
+      step[j, s, 3 - s] <- rate[j, s] * rate[j, 3 + s]
+      step[j, s, 3] <- 1 - rate[j, s]
+      seen[j, s, s] <- rate[j, 3]; seen[j, s, 3 - s] <- 0; seen[j, s, 3] <- 1 - rate[j, 3]
+      step[j, 3, s] <- 0; seen[j, 3, s] <- 0
+    }
+    step[j, 3, 3] <- 1; seen[j, 3, 3] <- 1
+  }
+  for (i in 1:n) { for (t in (first[i] + 1):T) {
+    z[i, t] ~ dcat(step[year[i], z[i, t - 1], ])
+    y[i, t] ~ dcat(seen[year[i], z[i, t], ])
+  } }
+}"""
+
+
+class Run(NamedTuple):
+    draws: Any  # (quantity, chain, draw), in the order of the names and column by column
+    seconds: float  # of warm-up and sampling
+    compiling: float
+
+
+def one_state(model: str, caught: Any, names: list[str], draws: int) -> Run:
+    caught = caught[caught[:, :-1].any(axis=1)]
+    marked = np.logical_or.accumulate(caught, axis=1)
+    later = np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
+    data = {"y": caught, "z": np.where(marked & later, 1, np.nan)}
+    return _run(model, data, caught, {"z": np.where(later, np.nan, 0)}, names, draws)
+
+
+def two_states(codes: Any, year: Any, draws: int) -> Run:
+    later = np.logical_or.accumulate(codes[:, ::-1], axis=1)[:, ::-1]
+    data = {"y": np.where(codes, codes, 3), "z": np.where(codes, codes, np.nan)}
+    start = {"z": np.where(codes, np.nan, np.where(later, 1, 3))}
+    data |= {"year": year, "years": year.max()}
+    return _run(CALVERT, data, codes, start, ["rate", "sigma"], draws)
+
+
+def _run(model: str, data: Any, codes: Any, start: Any, names: list[str], draws: int) -> Run:
+    data |= {"n": len(codes), "T": codes.shape[1], "first": (codes > 0).argmax(axis=1) + 1}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "model.bug").write_text(model)
+        (folder / "data.R").write_text(_as_r(data))
+
+        def chains(*commands: str) -> float:
+            began, running = time.perf_counter(), []
+            for i in range(CHAINS):
+                seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {i + 1}\n'
+                (folder / f"start{i}.R").write_text(_as_r(start) + seed)
+                script = ["model in model.bug", "data in data.R", "compile, nchains(1)"]
+                script += [f"parameters in start{i}.R", "initialize", *commands, "exit", ""]
+                (folder / f"run{i}").write_text("\n".join(script).replace("STEM", f"out{i}_"))
+                command = ["jags", f"run{i}"]
+                running.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL))
+            assert not any([process.wait() for process in running])  # noqa: C419
+            return time.perf_counter() - began
+
+        compiling, monitors = chains(), [f"monitor {name}" for name in names]
+        whole = chains(f"update {draws // 10}", *monitors, f"update {draws}", "coda *, stem(STEM)")
+        found = [np.loadtxt(folder / f"out{i}_chain1.txt")[:, 1] for i in range(CHAINS)]
+    return Run(np.stack([x.reshape(-1, draws) for x in found], 1), whole - compiling, compiling)
+
+
+def _as_r(values: dict[str, Any]) -> str:
+    lines = []
+    for name, value in values.items():
+        array = np.asarray(value, dtype=float)
+        text = "c(" + ", ".join(f"{x:g}" for x in array.ravel("F")).replace("nan", "NA") + ")"
+        shaped = f"structure({text}, .Dim = c{array.shape})" if array.ndim == 2 else text
+        lines.append(f'"{name}" <- {shaped}\n')
+    return "".join(lines)

@@ -1,0 +1,92 @@
+"""Large data, and the time that a whole process takes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from measuring import EXAMPLES, Line, Setting, timed, warmed
+from scipy.special import expit
+
+import recapture as rc
+
+_SLOPE = 0.3
+
+
+def _animals(n: int, occasions: int) -> rc.Histories:
+    """Marked evenly over the occasions. No two have the same mass, which acts on survival."""
+    rng = np.random.default_rng(1)
+    mass, first = rng.normal(size=n), rng.integers(occasions - 1, size=n)
+    letters, present = np.full((n, occasions), ord("0"), dtype=np.uint8), first < 0
+    for t in range(occasions):
+        present &= rng.random(n) < expit(1.0 + _SLOPE * mass)
+        letters[:, t] += (present & (rng.random(n) < 0.5)) | (first == t)
+        present |= first == t
+    ch = letters.view(f"S{occasions}").ravel().astype(str)
+    return rc.read(pd.DataFrame({"ch": ch, "mass": mass}))
+
+
+def _fit(data: rc.Histories, phi: str) -> Any:
+    fit = rc.CJS(data, phi, "~ time").fit()
+    assert fit.converged and fit.real["se"].notna().sum() >= data.n_occasions - 2
+    return fit
+
+
+def crowd(setting: Setting) -> list[Line]:
+    """Each fit has freshly read data, so that nothing is left over from the one before."""
+    lines, times = [], []
+    compiling = timed(lambda: _fit(_animals(2000, 20), "~ mass + time"))[0]
+    for n in (2000,) if setting.quick else (100_000, 1_000_000):
+        seconds, fit = timed(partial(_fit, _animals(n, 20), "~ mass + time"))
+        assert abs(fit.params["phi.mass"] - _SLOPE) < 4 * fit.bse["phi.mass"]
+        times.append(seconds)
+        text = f"{seconds:.1f} s, {seconds / times[0]:.1f} x the first"
+        work = f"{n:,} animals, 20 occasions, phi(mass + time) p(time)"
+        lines.append(Line(work, text, compiling=compiling))
+    seconds = timed(partial(_fit, _animals(n, 20), "~ time"))[0]
+    return [*lines, Line("the same with phi(time)", f"{seconds:.2f} s")]
+
+
+def daily(setting: Setting) -> list[Line]:
+    data = _animals(10_000, 20 if setting.quick else 200)
+    seconds, compiling, _ = warmed(partial(_fit, data, "~ time"), min(setting.repeats, 3))
+    work = f"10,000 animals, {data.n_occasions} occasions, phi(time) p(time)"
+    return [Line(work, f"{seconds:.1f} s", compiling=compiling)]
+
+
+def states(setting: Setting) -> list[Line]:
+    n = 3 if setting.quick else 10
+    psi = np.full((n, n), 0.4 / n) + 0.6 * np.eye(n)
+    data = rc.scenario(rc.Multistate, 3 * n, 20, phi=0.85, p=0.5, psi=psi.tolist()).simulate(1)
+    rc.Multistate(setting.geese(), "~ state", "~ state").fit()
+    seconds = timed(lambda: rc.Multistate(data, "~ state", "~ state").fit())[0]
+    return [Line(f"{n} states, {data!r}", f"{seconds:.1f} s")]
+
+
+def processes(setting: Setting) -> list[Line]:
+    def run(*arguments: Any, **variables: str) -> None:
+        command = [sys.executable, "-m", "recapture", *map(str, arguments)]
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
+
+    ringing = [EXAMPLES / "simulated-ringing.csv", "--pool", 5]
+    file = [setting.reference / "data" / "dipper.csv"] if setting.reference else ringing
+    fit = partial(run, "fit", *file, "--phi", "~ time", "--p", "~ time")
+    lines = [
+        Line(f"recapture {name}", f"{warmed(work, setting.repeats)[0]:.2f} s")
+        for name, work in (("--help", partial(run, "--help")), ("fit, on the dippers", fit))
+    ]
+    if setting.quick:
+        return lines
+    with tempfile.TemporaryDirectory() as empty:
+
+        def main_job() -> None:
+            for command in ("stopover", "compare"):
+                run(command, *ringing, "--seed", 1, NUMBA_CACHE_DIR=empty)
+
+        seconds, compiling, _ = warmed(main_job, 1)
+    text = f"{seconds + compiling:.0f} s, then {seconds:.0f} s"
+    return [*lines, Line("the README's main job, first run ever", text, compiling=compiling)]
