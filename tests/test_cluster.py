@@ -25,9 +25,7 @@ class Cluster:
     def __init__(self, folder):
         self.folder, self.processes = folder, []
         file = folder / "scheduler.json"
-        self.scheduler = self._start(
-            "scheduler", "--port", 0, "--scheduler-file", file
-        )
+        self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", file)
         for _ in range(600):
             time.sleep(0.1)
             if file.exists() and file.read_text().endswith("}"):

@@ -18,6 +18,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import recapture as rc
+from recapture.inference._diagnostics import diagnose
 
 SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
 
@@ -215,3 +216,14 @@ def test_divergences_are_counted_and_kept_in_the_result():
     assert any("has an edge" in note for note in post.notes)
     usual = model.sample(draws=200, seed=1)
     assert usual.divergences is None and "The sampler is gibbs, because" in usual.summary()
+
+
+@pytest.mark.parametrize("shape", [(4, 501), (2, 40)])
+def test_the_diagnostics_are_those_of_arviz(shape):
+    from arviz_stats.base import array_stats
+
+    draws = np.random.default_rng(1).standard_t(3, (3, *shape)).cumsum(axis=2)
+    draws[1], draws[2, 0] = draws[1].round(), 5 * draws[2, 0]  # ties, and one wide chain
+    ess, r_hat = diagnose(np.moveaxis(draws, 0, -1))
+    assert ess == pytest.approx(array_stats.ess(draws, method="bulk"), rel=1e-10)
+    assert r_hat == pytest.approx(array_stats.rhat(draws), rel=1e-10)

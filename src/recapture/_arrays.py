@@ -8,19 +8,51 @@ import pandas as pd
 
 from recapture._types import Bools, Ints
 
+_NARROW = 2**30
+
 
 def distinct(columns: Iterable[Any], n_rows: int) -> tuple[Ints, Ints]:
     """Number the distinct rows in sorted order, with missing values first.
 
     Returns each row's number, and the first row that has each number.
     """
-    number = np.zeros(n_rows, dtype=np.int64)
+    number, span = np.zeros(n_rows, dtype=np.int64), 1
     for column in columns:
-        codes, levels = pd.factorize(column, sort=True)
-        number = pd.factorize(number * (len(levels) + 1) + codes + 1, sort=True)[0]
+        codes, size = _coded(column)
+        if span * size >= 2**62:
+            number, span = _renumbered(number, span)
+        if size > 1:
+            number *= size
+            number += codes
+            span *= size
+    number = _renumbered(number, span)[0]
     first = np.empty(number.max(initial=-1) + 1, dtype=np.int64)
     first[number[::-1]] = np.arange(n_rows)[::-1]
-    return number.astype(np.int64), first
+    return number, first
+
+
+def _coded(column: Any) -> tuple[Any, int]:
+    """Whole numbers from 0 in the same order, and a bound on them. Most need no hashing."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "bi" and column.size:
+        low, high = int(column.min()), int(column.max())
+        if high - low >= _NARROW:  # as from `packed`, whose last bits are all 0
+            bits = int(np.bitwise_or.reduce(column))
+            shift = (bits & -bits).bit_length() - 1
+            column, low, high = column >> shift, low >> shift, high >> shift
+        if high - low < _NARROW:
+            return (column.astype(np.int64) - low if high > low else 0), high - low + 1
+    codes, levels = pd.factorize(column, sort=True)
+    return codes + 1, len(levels) + 1
+
+
+def _renumbered(number: Ints, span: int) -> tuple[Ints, int]:
+    """The same without gaps."""
+    if span > 4 * len(number):
+        codes, levels = pd.factorize(number, sort=True)
+        return codes.astype(np.int64), len(levels)
+    used = np.zeros(span, dtype=bool)
+    used[number] = True
+    return (np.cumsum(used, dtype=np.int64) - 1)[number], int(used.sum())
 
 
 def in_order_seen(table: pd.DataFrame) -> Ints:
@@ -30,6 +62,11 @@ def in_order_seen(table: pd.DataFrame) -> Ints:
 
 def packed(flags: Bools) -> list[Ints]:
     """Pack a wide table of flags into a few columns with the same distinct rows."""
-    octets = np.packbits(flags, axis=1)
-    words = np.ascontiguousarray(np.pad(octets, ((0, 0), (0, -octets.shape[1] % 8))))
+    n_rows, width = flags.shape
+    n_octets = -(-width // 8)
+    words = np.zeros((n_rows, -(-n_octets // 8) * 8), dtype=np.uint8)
+    if flags.any():
+        padded = np.zeros((n_rows, 8 * n_octets), dtype=bool)  # short rows are slow to pack
+        padded[:, :width] = flags
+        words[:, :n_octets] = np.packbits(padded).reshape(n_rows, n_octets)
     return list(words.view(">i8").astype(np.int64).T)

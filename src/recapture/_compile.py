@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.registry import CPUDispatcher
+from numba.core.types import unliteral
 
 from recapture._errors import RecaptureWarning, warn
 
@@ -21,6 +22,13 @@ def _digest() -> str:
 
 
 _DIGEST = _digest()
+
+
+class _Twin(CPUDispatcher):  # type: ignore[misc]
+    """A constant among the arguments is no reason to compile a function again."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
 
 
 class _Entry(CPUDispatcher):  # type: ignore[misc]
@@ -40,10 +48,12 @@ def compiled(function: _Function, **options: Any) -> _Function:
     Numba checks its cache against the function's own file only, so an engine would keep an old
     copy of a kernel from another file. A digest of all compiled sources in the name prevents it.
     """
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    entry = _dispatcher(function, "", options)
-    entry.__class__ = _Entry
+    options = (
+        {"_nrt": True} | options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    )
+    entry = _dispatcher(function, "", options | {"_nrt": True})
     entry.twin = _dispatcher(function, "_inner", options | {"no_cpython_wrapper": True})
+    entry.__class__, entry.twin.__class__ = _Entry, _Twin
     return cast("_Function", entry)
 
 
@@ -66,9 +76,15 @@ def _warn_of_no_cache() -> None:
     warn([message], RecaptureWarning)
 
 
+def compiled_without_new_arrays(function: _Function) -> _Function:
+    """`compiled`, for a function that makes no array. It then keeps no count of references, which
+    for a tuple of arrays can cost more than a short loop."""
+    return compiled(function, _nrt=False)
+
+
 def compiled_in_any_order(function: _Function) -> _Function:
-    """`compiled`, and free to add up in any order, so that long sums use vector instructions."""
-    return compiled(function, fastmath={"reassoc", "contract"})
+    """Likewise, and free to add up in any order, so that long sums use vector instructions."""
+    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def compiled_in_place(function: _Function) -> _Function:

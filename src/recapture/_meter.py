@@ -6,14 +6,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from recapture._compile import compiled
+from recapture._compile import compiled_without_new_arrays
 from recapture._interrupt import check
 from recapture._types import Floats
 
 _BETWEEN_CHECKS = 2e6  # evaluations of a cell: about a twentieth of a second
 
 
-@compiled
+@compiled_without_new_arrays
 def spend(meter: Floats, work: float) -> None:
     """Add some work to a meter, and `check` each time that it has run full."""
     meter[0] += work

@@ -1,10 +1,12 @@
 """The command line."""
 
+import gc
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import recapture as rc
 from recapture.cli._bayes_commands import compare, sample
@@ -16,7 +18,18 @@ from recapture.cli._simulate_command import simulate
 from recapture.cli._stopover_command import stopover
 from recapture.cli._watchdog import watch_for_interrupts
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    """The list of commands is plain text, which needs no import of rich."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self.rich_markup_mode = None
+        super().format_help(ctx, formatter)
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _version(asked: bool) -> None:
@@ -43,4 +56,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a label may not fit the console's encoding
             stream.reconfigure(errors="backslashreplace")
     watch_for_interrupts()
-    app(prog_name="recapture")
+    try:
+        app(prog_name="recapture")
+    finally:
+        gc.freeze()  # collecting the libraries' objects would delay the exit

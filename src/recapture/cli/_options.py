@@ -136,20 +136,23 @@ class Design(Formulas):
         given = [*self.given(), *self.settings()]
         resights = not {"s", *_SIZES}.isdisjoint(given)  # a 2 is then no state
         given += ["states"] * (n_states > 1 and not self.model and not resights)
-        takes = {name: getattr(rc, public)._arguments() for name, public in _MODELS.items()}
-        foreign = {
-            name: [key for key in given if key not in own + more]
-            for name, (own, more) in takes.items()
-        }
-        name = (self.model or min(foreign, key=lambda n: len(foreign[n]))).lower()
+
+        def foreign(name: str) -> list[str]:
+            own, more = getattr(rc, _MODELS[name])._arguments()
+            return [key for key in given if key not in own + more]
+
+        # Each model that is looked at must be imported, so the search ends at one that will do.
+        name = self.model or next((name for name in _MODELS if not foreign(name)), "")
+        name = (name or min(_MODELS, key=lambda name: len(foreign(name)))).lower()
         spellings = {public.lower(): short for short, public in _MODELS.items()}
         name = one_of(spellings.get(name, name), _MODELS, "model")
-        if unknown := [key for key in foreign[name] if getattr(self, key)]:
+        model = getattr(rc, _MODELS[name])
+        if unknown := [key for key in foreign(name) if getattr(self, key)]:
             raise rc.ModelError(
                 f"The {name} model has no {unknown[0]}. It takes "
-                f"--{' and --'.join(takes[name][0])}."
+                f"--{' and --'.join(model._arguments()[0])}."
             )
-        return getattr(rc, _MODELS[name])
+        return model
 
     def one_model(self, data: "rc.Histories", default: str = "~ 1") -> Any:
         model, formulas, options = self.call(data, [default])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recapture._compile import compiled
+from recapture._compile import compiled, compiled_without_new_arrays
 from recapture._meter import spend
 from recapture._types import Bools, Floats, Ints
 from recapture.design._links import MLOGIT, RAW, inverse, log_one_minus
@@ -70,7 +70,7 @@ def allocate(layout: Layout) -> Cells:
     )
 
 
-@compiled
+@compiled_without_new_arrays
 def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
     """Fill in the cells, clear their weights, and say whether all are probabilities."""
     beta, terms, eta, z = cells.coefficients, cells.terms, cells.eta, layout.z
@@ -119,7 +119,7 @@ def evaluate(layout: Layout, position: Floats, cells: Cells) -> bool:
     return valid
 
 
-@compiled
+@compiled_without_new_arrays
 def pull_back(layout: Layout, cells: Cells, gradient: Floats) -> None:
     """Turn the weights of the cells into a gradient in the coordinates."""
     beta, terms, on_eta, z = cells.coefficients, cells.terms, cells.eta, layout.z

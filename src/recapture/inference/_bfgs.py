@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from recapture._compile import compiled, compiled_in_place
+from recapture._compile import compiled, compiled_in_place, compiled_without_new_arrays
 from recapture._meter import spend
 from recapture._types import Bools, Floats
 from recapture.design._layout import Cells, allocate
@@ -100,7 +100,7 @@ def _climb(
     return value, _largest(gradient) < 1e-4 + 100 * noise or (pull > 0 and slope < 1e-9)
 
 
-@compiled
+@compiled_without_new_arrays
 def _update(inverse: Floats, step: Floats, change: Floats, work: Floats) -> None:
     curvature = _dot(step, change)
     if not curvature > 1e-300:
@@ -113,7 +113,7 @@ def _update(inverse: Floats, step: Floats, change: Floats, work: Floats) -> None
             inverse[i, j] += (scale * step[i] - work[i]) * step[j] - step[i] * work[j]
 
 
-@compiled
+@compiled_without_new_arrays
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for j in range(len(a)):

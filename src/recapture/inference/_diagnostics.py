@@ -1,5 +1,6 @@
 """Whether chains can be trusted (Vehtari et al. 2021), by ArviZ's estimators."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,11 @@ import pandas as pd
 
 from recapture._types import Floats
 from recapture.design._coordinates import Coordinates
+from recapture.inference._parallel import on_cores
 from recapture.results._posterior import LEAST_ESS, MOST_R_HAT
 from recapture.results._text import row_labels
+
+_WORTH_A_THREAD = 100_000  # draws
 
 
 class Diagnostics(NamedTuple):
@@ -27,17 +31,53 @@ def diagnose(draws: Floats) -> Diagnostics:
     series = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
     moved = np.ptp(series, axis=(1, 2)) > 0
     half = series.shape[2] // 2
-    several = series if series.shape[1] > 1 else series[..., : 2 * half].reshape(-1, 2, half)
-    with np.errstate(all="ignore"):
-        ess, r_hat = array_stats.ess(series, method="bulk"), array_stats.rhat(several)
+    size = max(_WORTH_A_THREAD // series[0].size, 1) if len(series) else 1
+
+    def check(start: int) -> Floats:
+        own = series[start : start + size]
+        halves = np.concatenate([own[..., :half], own[..., own.shape[2] - half :]], axis=2)
+        bulk = _normal_scores(halves)
+        tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+        if own.shape[1] == 1:
+            both = [scores.reshape(len(own), 2, half) for scores in (bulk, tails)]
+        else:
+            both = [bulk, tails]
+        with np.errstate(all="ignore"):
+            r_hats = [array_stats.rhat(scores, method="split") for scores in both]
+            return np.array([array_stats.ess(bulk, method="mean"), np.fmax(*r_hats)])
+
+    found = on_cores(check, range(0, len(series), size))
+    ess, r_hat = np.hstack([np.zeros((2, 0)), *found])
     return Diagnostics(
         np.where(moved & np.isfinite(ess), ess, 1.0),
         np.where(moved & ~np.isnan(r_hat), r_hat, np.inf),
     )
 
 
+def _normal_scores(series: Floats) -> Floats:
+    """Each quantity's draws by their mean ranks, as ArviZ has them, but with a faster sort."""
+    flat = series.reshape(len(series), -1)
+    result, table = np.empty(flat.shape), _scores_of_half_ranks(flat.shape[1])
+    for values, scores in zip(flat, result, strict=True):
+        order = np.argsort(values)
+        ranked = values[order]
+        edges = np.flatnonzero(np.concatenate([[True], ranked[1:] != ranked[:-1], [True]]))
+        scores[order] = table[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
+    result[np.isnan(flat).any(axis=1)] = np.nan
+    return result.reshape(series.shape)
+
+
+@lru_cache(maxsize=1)
+def _scores_of_half_ranks(n: int) -> Floats:
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(2 * n - 1) / 2 + 1 - 3 / 8) / (n + 1 / 4))
+
+
 class Watch:
     """The quantities whose convergence is checked: distinct probabilities, shared coefficients."""
+
+    latest: tuple[Floats, Floats]  # the coefficients that were last diagnosed, and their `reals`
 
     def __init__(self, coordinates: Coordinates) -> None:
         self._design = design = coordinates.design
@@ -60,7 +100,8 @@ class Watch:
         return self._design.values(log_reals).reshape(*params.shape[:2], -1)
 
     def diagnose(self, params: Floats) -> Diagnostics:
-        draws = np.dstack([self.reals(params)[..., self._rows], params[..., self._shared]])
+        self.latest = params, self.reals(params)
+        draws = np.dstack([self.latest[1][..., self._rows], params[..., self._shared]])
         ess, r_hat = diagnose(draws)
         # An indicator may leave a variance out of every draw, and rightly so.
         absent = np.flatnonzero(np.isin(self._rows, self._design.plan.spreads))

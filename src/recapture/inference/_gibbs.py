@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from recapture._types import Floats
+from recapture._types import Floats, Ints
 from recapture.inference._checkpoint import Checkpoint, stream_at
 from recapture.inference._collapsed_sweep import collapsed_sweeps
 from recapture.inference._gibbs_sweep import Updates, complete_gradients, sweeps
 from recapture.inference._optimiser import curvature, positive_inverse
 from recapture.inference._parallel import Advance
 from recapture.inference._sampler import Problem, Proposal, Sampler
+from recapture.inference._structure import unit_rows
 from recapture.inference._target import Target, log_densities
 
 _WORK_BETWEEN_REPORTS = 2e7
+_ON_A_RIDGE, _MOST_RIDGES = -0.85, 4
 
 
 class Gibbs(Sampler):
@@ -37,7 +39,7 @@ class Gibbs(Sampler):
             sweep = problem.size * (6 if self._updates.root.size else 3)
         self.cost = float(sweep * self.n_chains)
         # A sweep of a small model costs less than storing and diagnosing its draw.
-        self.thin = int(np.clip(1000 // sweep, 1, 9))
+        self.thin = int(np.clip(1000 // sweep, 1, 3))
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
         problem, pieces = self._problem, []
@@ -98,4 +100,13 @@ def _updates(problem: Problem) -> Updates:
     hessian = curvature(gradients, mode, shared, 1e-6) if len(shared) else np.zeros((0, 0))
     covariance = positive_inverse(hessian, 0.02)
     root = np.ascontiguousarray(shared.T @ np.linalg.cholesky(covariance))
-    return Updates(own, start, cells[order], table, root)
+    return Updates(own, start, cells[order], table, _ridges(problem.proposal, own), root)
+
+
+def _ridges(proposal: Proposal, own: Ints) -> Ints:
+    """The pairs of probabilities that rise and fall against each other most closely."""
+    rows = unit_rows(proposal.root[own])
+    correlation = np.triu(rows @ rows.T)
+    pairs = np.argwhere(correlation < _ON_A_RIDGE)
+    closest = np.argsort(correlation[tuple(pairs.T)], kind="stable")[:_MOST_RIDGES]
+    return np.ascontiguousarray(own[pairs[closest]])

@@ -8,8 +8,9 @@ The hidden states are drawn as counts. Given them, every cell is a binomial or a
 - coefficients that cells share take Metropolis steps along the complete-data gradient.
 
 Conditioning on the hidden states makes for slow progress along a ridge, and the slower the more
-animals there are. So some sweeps begin with Metropolis steps on the marginal posterior. That
-leaves the joint posterior intact, because the states are drawn afresh straight afterwards.
+animals there are. So some sweeps begin with Metropolis steps on the marginal posterior, some
+of which slide along a ridge. That leaves the joint posterior intact, because the states are drawn
+afresh straight afterwards.
 """
 
 import math
@@ -17,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recapture._compile import compiled
+from recapture._compile import compiled, compiled_without_new_arrays
 from recapture._types import Floats, Ints
 from recapture.design._layout import Cells, Layout, allocate, evaluate, pull_back
 from recapture.design._links import LOGIT, inverse, log_one_minus
@@ -32,6 +33,7 @@ class Updates(NamedTuple):
     start: Ints  # (own + 1,): where each one's cells begin in `cell`
     cell: Ints
     moves: Ints  # (move, 3): the cell of its reference, its own cell and its coordinate, set by set
+    pairs: Ints  # (pair, 2): own coordinates of which the data tell little but the product
     root: Floats  # (coordinate, shared): times its transpose, their conditional covariance
 
 
@@ -49,11 +51,19 @@ def sweeps(
     """Run `draws * thin` sweeps from `position`, and keep every `thin`-th."""
     cells, spare = allocate(target.layout), allocate(target.layout)
     x, result = position.copy(), np.empty((draws, len(position)))
-    any_shared = updates.root.shape[1] > 0
+    any_shared, nothing = updates.root.shape[1] > 0, np.zeros(0)
     for draw in range(draws):
         for sweep in range(thin):
             if any_shared or sweep % 3 == 0:
-                jump(target, counts, proposal, x, spare, rng)
+                value = jump(target, counts, proposal, x, spare, rng)
+                for pair in updates.pairs:
+                    before = x[pair[0]], x[pair[1]]
+                    ratio = _slide(x, pair, rng) - value
+                    new_value = log_density(target, counts, 0.0, x, spare, nothing)
+                    if math.log1p(-rng.random()) < ratio + new_value:
+                        value = new_value
+                    else:
+                        x[pair[0]], x[pair[1]] = before
             evaluate(target.layout, x, cells)
             impute(target.tables, counts, cells, rng)
             _draw_own(target.layout.power, target.prior.shape, updates, cells, x, rng)
@@ -65,7 +75,20 @@ def sweeps(
     return result
 
 
-@compiled
+@compiled_without_new_arrays
+def _slide(x: Floats, pair: Ints, rng: np.random.Generator) -> float:
+    """Share the product of two probabilities anew, evenly on the log scale. Return ln of the ratio
+    of the Jacobians."""
+    one, other = inverse(LOGIT, x[pair[0]]), inverse(LOGIT, x[pair[1]])
+    share, ratio = rng.random(), one[1] + other[1]
+    for j in pair:
+        log_value, share = share * (one[0] + other[0]), 1.0 - share
+        log_rest = log_one_minus(log_value)
+        x[j], ratio = log_value - log_rest, ratio - log_rest
+    return ratio
+
+
+@compiled_without_new_arrays
 def _draw_own(
     power: Floats,
     shape: Floats,
@@ -91,7 +114,7 @@ def _draw_own(
             x[j] = _slice(x[j], a, b, members, power, cells.on_rest, rng)
 
 
-@compiled
+@compiled_without_new_arrays
 def _draw_moves(
     shape: Floats, moves: Ints, cells: Cells, x: Floats, rng: np.random.Generator
 ) -> None:
@@ -111,7 +134,7 @@ def _log_gamma(shape: float, rng: np.random.Generator) -> float:
     return np.log(rng.standard_gamma(shape + 1.0)) + math.log1p(-rng.random()) / shape
 
 
-@compiled
+@compiled_without_new_arrays
 def _conditional(x: float, a: float, b: float, members: Ints, power: Floats, lost: Floats) -> float:
     log_value, log_rest, _, _ = inverse(LOGIT, x)
     total = a * log_value + b * log_rest
@@ -121,7 +144,7 @@ def _conditional(x: float, a: float, b: float, members: Ints, power: Floats, los
     return total
 
 
-@compiled
+@compiled_without_new_arrays
 def _slice(
     x: float,
     a: float,
@@ -148,7 +171,7 @@ def _slice(
     return x
 
 
-@compiled
+@compiled_without_new_arrays
 def _complete_density(
     layout: Layout, prior: Terms, trials: Cells, position: Floats, cells: Cells, gradient: Floats
 ) -> float:
@@ -244,7 +267,7 @@ def jump(
     return value
 
 
-@compiled
+@compiled_without_new_arrays
 def log_proposal(proposal: Proposal, x: Floats) -> float:
     distance = 0.0
     for j in range(len(x)):

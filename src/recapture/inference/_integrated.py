@@ -9,7 +9,6 @@ from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from recapture._errors import EstimationError
 from recapture._types import Bools, Floats
@@ -57,6 +56,8 @@ def climb(
 ) -> tuple[Floats, bool]:
     """The maximum of a function that returns its gradient too, and whether it was reached. The
     search ends at this `slope`, in standard errors if `inverse` is the covariance."""
+    from scipy.optimize import minimize
+
     root = np.linalg.cholesky((inverse + inverse.T) / 2)
 
     def falling(steps: Floats) -> tuple[float, Floats]:

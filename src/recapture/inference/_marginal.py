@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp, ndtri
 
 from recapture._compile import compiled
 from recapture._meter import spend
@@ -133,6 +132,8 @@ class Marginal:
 
     def __call__(self, counts: Floats, point: Floats) -> Integral:
         """The effects of `point` are where the search for their mode begins."""
+        from scipy.special import logsumexp
+
         point, curvatures, axes = self._mode(counts, point)
         spreads = (curvatures**4 + _LEAST_CURVATURE**4) ** -0.125
         root = axes * spreads[:, None] @ _turned(axes)
@@ -209,6 +210,8 @@ def _blocks(design: Design) -> tuple[Ints, Ints]:
 @lru_cache(maxsize=16)
 def _rule(width: int, size: int, level: int) -> tuple[Floats, Floats]:
     """Nodes, and the logs of their weights over the normal density."""
+    from scipy.special import ndtri
+
     size *= 8**level
     on_an_axis = min(int(size ** (1 / width) + 1e-9), _MOST_ON_AN_AXIS * 2**level)
     if on_an_axis >= 3 + level:

@@ -11,20 +11,18 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from recapture._arguments import is_number, listed
 from recapture._errors import EstimationWarning, ModelError, warn
 from recapture._types import Bools, Floats
 from recapture.design._design import Design
-from recapture.design._layout import allocate
 from recapture.design._waves import WAVE, WAVE_SHARE
 from recapture.inference._bfgs import maximise_each
 from recapture.inference._function import Rows
 from recapture.inference._integrated import AtPositions, IntegratedOptimiser, climb
 from recapture.inference._optimiser import curvature, first_guess, peak, positive_inverse, pulls_for
 from recapture.inference._parallel import each, task
-from recapture.inference._target import Target, interior, cells_at, log_densities, target_of
+from recapture.inference._target import Target, cells_at, interior, log_densities, target_of
 from recapture.results._fit import Fit
 from recapture.results._profile import Profile
 from recapture.results._text import row_labels
@@ -72,12 +70,16 @@ class _Profiler:
             for start in starts
         ]
         best = int(np.argmax([values[0] for _, values, _ in ends]))
-        (llf,), cells = log_densities(self._target, self._counts, 0.0, ends[best][0], np.zeros((1, 0)))
+        (llf,), cells = log_densities(
+            self._target, self._counts, 0.0, ends[best][0], np.zeros((1, 0))
+        )
         self.highest = max(self.highest, llf)
         return _Point(cells.log_value[row] - cells.log_rest[row], llf, starts[best])
 
     def limit(self, row: int, side: int) -> float:
         """The logit of the lower limit, for a `side` of -1, or of the upper."""
+        from scipy.optimize import brentq
+
         design, real = self._maximum.design, self._maximum.real.iloc[row]
         edge = design.amounts.take(np.array([row, row]))
         with np.errstate(divide="ignore"):

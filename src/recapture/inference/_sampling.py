@@ -86,8 +86,7 @@ def sample(
         sampler, method, length, lambda x: watch.diagnose(params_at(x)), extend=draws is None
     )
 
-    params = params_at(positions)
-    reals = watch.reals(params)
+    params, reals = watch.latest
     source = Draws(likelihood, prior_set, params)
     real = design.keys.assign(
         **summarised(reals),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recapture._compile import compiled
+from recapture._compile import compiled, compiled_without_new_arrays
 from recapture._errors import EstimationError
 from recapture._meter import spend
 from recapture._types import Floats
@@ -94,7 +94,7 @@ def log_density(
     return total + log_prior(target.prior, position, gradient)
 
 
-@compiled
+@compiled_without_new_arrays
 def _restraints(spring: Floats, barrier: Floats, pull: float, cells: Cells) -> float:
     """What a spring and a barrier add to the value. They add to the cells' weights too."""
     total = 0.0

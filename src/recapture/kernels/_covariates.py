@@ -1,7 +1,7 @@
 """The Cormack-Jolly-Seber likelihood of many animals with covariates of their own.
 
 `_m_array` needs a cell for each animal and step. Here nothing of that size is stored: the animals
-that share a history go through its steps a few dozen at a time, in vector instructions. Their
+that share a history go through its steps a batch at a time, in vector instructions. Their
 logits come straight from the rows' `terms`, and their derivatives go straight to `on_terms`.
 
 Probabilities are multiplied, and not added as logarithms, and a step whose slopes are those of the
@@ -20,7 +20,7 @@ from recapture.design._layout import Cells
 from recapture.kernels._m_array import Nodes
 
 STAY, CATCH = range(2)  # the parts
-_AT_ONCE = 64  # animals
+_AT_ONCE = 128  # animals
 _LARGEST = 250.0  # logit
 _SMALL = 1e-40  # a product below this is moved to its logarithm
 
@@ -29,138 +29,125 @@ class _Batch(NamedTuple):
     """Working space. The last axis is the animals of one batch."""
 
     cell: Ints  # (part, step), from the history's first
+    filled: Ints  # (part, step): the cell without covariates that `chances` holds already, or -2
     animal: Ints
     weight: Floats
     z: Floats  # (slot, animal)
-    yes: Floats  # (part, step, animal): the chance of staying over the step, or of capture
-    no: Floats
-    up: Floats  # the slope of ln yes in the logit
-    down: Floats  # and of ln no
-    successes: Floats  # those expected, given the history
-    failures: Floats
-    chi: Floats  # (step, animal): the chance of never being seen again
+    chances: Floats  # (part, step, these, animal): yes, no, and the slopes of their logarithms
+    fates: Floats  # (step, these, animal): chi; and how many stay unseen, and leave, in expectation
     log_chance: Floats
     spare: Floats
 
 
 @compiled_in_any_order
 def _chances(tables: "Crowd", cells: Cells, batch: _Batch, part: int, n_steps: int, m: int) -> None:
-    yes, no, up, down, z, against = batch.yes, batch.no, batch.up, batch.down, batch.z, batch.spare
-    low, high, terms, before = tables.slots[part], tables.slots[part + 1], cells.terms, -1
+    low, high, terms = tables.slots[part], tables.slots[part + 1], cells.terms
+    against, before = batch.spare, -1
     for j in range(n_steps):
-        c = batch.cell[part, j]
-        if c < 0 or tables.row[c] < 0:
-            value = math.exp(cells.log_value[c]) if c >= 0 else 0.0
-            rest = math.exp(cells.log_rest[c]) if c >= 0 else 1.0
-            for i in range(m):
-                yes[part, j, i], no[part, j, i] = value, rest
+        c, here = batch.cell[part, j], batch.chances[part, j]
+        if c == batch.filled[part, j]:
             continue
-        row, length = tables.row[c], tables.length[c]
+        yes, no, up, down = here[0], here[1], here[2], here[3]
+        if c < 0 or tables.row[c] < 0:
+            batch.filled[part, j] = c
+            yes.fill(math.exp(cells.log_value[c]) if c >= 0 else 0.0)
+            no.fill(math.exp(cells.log_rest[c]) if c >= 0 else 1.0)
+            continue
+        row, length, batch.filled[part, j] = tables.row[c], tables.length[c], -2
         middle, same = terms[row, 0], before >= 0
         for s in range(low, high):
             middle += terms[row, 1 + s - low] * tables.centre[s]
             same = same and terms[row, 1 + s - low] == terms[before, 1 + s - low]
         apart = abs(middle) < 30.0  # the odds can be split into the row's and the animal's
-        if not (same and apart):
-            for i in range(m):
-                logit = 0.0 if apart else middle
-                for s in range(low, high):
-                    logit += terms[row, 1 + s - low] * z[s, i]
-                against[i] = math.exp(-min(max(logit, -_LARGEST), _LARGEST))
+        for i in range(0 if same and apart else m):
+            logit = 0.0 if apart else middle
+            for s in range(low, high):
+                logit += terms[row, 1 + s - low] * batch.z[s, i]
+            against[i] = math.exp(-min(max(logit, -_LARGEST), _LARGEST))
         factor, before = (math.exp(-middle), row) if apart else (1.0, -1)
         for i in range(m):
-            value = 1.0 / (1.0 + factor * against[i])
-            rest = factor * against[i] * value
-            yes[part, j, i], no[part, j, i] = value, rest
-            up[part, j, i], down[part, j, i] = rest, -value
+            yes[i] = 1.0 / (1.0 + factor * against[i])
+            down[i] = -yes[i]
+        for i in range(m):
+            no[i] = up[i] = factor * against[i] * yes[i]
         for i in range(m if length != 1.0 else 0):
             log_value = -length * math.log1p(factor * against[i])
-            rest = -math.expm1(log_value)
-            value = 1.0 - rest if rest < 0.5 else math.exp(log_value)
-            yes[part, j, i], no[part, j, i] = value, rest
-            up[part, j, i] *= length
-            down[part, j, i] = -up[part, j, i] * value / rest
+            no[i], up[i] = -math.expm1(log_value), up[i] * length
+            yes[i] = 1.0 - no[i] if no[i] < 0.5 else math.exp(log_value)
+            down[i] = -up[i] * yes[i] / no[i]
 
 
 @compiled_in_any_order
 def _multiply(batch: _Batch, caught: Bools, known: int, n_steps: int, m: int) -> None:
-    """Fill in `chi` and `log_chance`. The animals are `known` to have stayed for so many steps."""
-    yes, no, chi, log_chance, product = (
-        batch.yes,
-        batch.no,
-        batch.chi,
-        batch.log_chance,
-        batch.spare,
-    )
+    """Fill in chi and `log_chance`. The animals are `known` to have stayed for so many steps."""
+    chances, log_chance, product = batch.chances, batch.log_chance, batch.spare
+    chi = batch.fates[n_steps, 0]
     for i in range(m):
-        chi[n_steps, i], log_chance[i] = 1.0, 0.0
+        chi[i], log_chance[i] = 1.0, 0.0
     for j in range(n_steps - 1, known - 1, -1):
+        stays, leaves, missed = chances[STAY, j, 0], chances[STAY, j, 1], chances[CATCH, j, 1]
+        later, chi = chi, batch.fates[j, 0]
         for i in range(m):
-            chi[j, i] = no[STAY, j, i] + yes[STAY, j, i] * no[CATCH, j, i] * chi[j + 1, i]
+            chi[i] = leaves[i] + stays[i] * missed[i] * later[i]
+    small = 0
     for i in range(m):
-        product[i] = chi[known, i]
+        product[i] = chi[i]
+        small += product[i] < _SMALL
     for j in range(known):
-        small = 0
-        for i in range(m):
-            small += product[i] < _SMALL
         for i in range(m if small else 0):
             log_chance[i], product[i] = log_chance[i] + np.log(product[i]), 1.0
-        seen = 1.0 if caught[j] else 0.0
+        stays, outcome, small = chances[STAY, j, 0], chances[CATCH, j, 1 - caught[j]], 0
         for i in range(m):
-            product[i] *= yes[STAY, j, i] * (seen * yes[CATCH, j, i] + (1 - seen) * no[CATCH, j, i])
+            product[i] *= stays[i] * outcome[i]
+            small += product[i] < _SMALL
     for i in range(m):
         log_chance[i] += np.log(product[i])
 
 
 @compiled_in_any_order
-def _expect(batch: _Batch, caught: Bools, known: int, n_steps: int, m: int) -> None:
+def _expect(batch: _Batch, known: int, n_steps: int, m: int) -> None:
     """By Fisher's identity the score is that of the complete data, with expected counts."""
-    successes, failures, weight, present = (
-        batch.successes,
-        batch.failures,
-        batch.weight,
-        batch.spare,
-    )
-    yes, no, chi = batch.yes, batch.no, batch.chi
-    for j in range(known):
-        seen = 1.0 if caught[j] else 0.0
-        for i in range(m):
-            successes[STAY, j, i], failures[STAY, j, i] = weight[i], 0.0
-            successes[CATCH, j, i], failures[CATCH, j, i] = weight[i] * seen, weight[i] * (1 - seen)
+    chances, fates, weight, present = batch.chances, batch.fates, batch.weight, batch.spare
+    chi = fates[known, 0]
     for i in range(m):
-        present[i] = weight[i] / chi[known, i]
+        present[i] = weight[i] / chi[i]
     for j in range(known, n_steps):
+        stays, leaves, missed = chances[STAY, j, 0], chances[STAY, j, 1], chances[CATCH, j, 1]
+        later, staying, leaving = fates[j + 1, 0], fates[j, 1], fates[j, 2]
         for i in range(m):
-            failures[STAY, j, i], successes[CATCH, j, i] = present[i] * no[STAY, j, i], 0.0
-            present[i] *= yes[STAY, j, i] * no[CATCH, j, i]
-            successes[STAY, j, i] = failures[CATCH, j, i] = present[i] * chi[j + 1, i]
+            leaving[i] = present[i] * leaves[i]
+        for i in range(m):
+            present[i] *= stays[i] * missed[i]
+        for i in range(m):
+            staying[i] = present[i] * later[i]
 
 
 @compiled_in_any_order
-def _weigh(tables: "Crowd", cells: Cells, batch: _Batch, part: int, n_steps: int, m: int) -> None:
-    successes, failures, on_logit, z = batch.successes, batch.failures, batch.spare, batch.z
-    low, high, up, down = tables.slots[part], tables.slots[part + 1], batch.up, batch.down
+def _weigh(
+    tables: "Crowd", cells: Cells, batch: _Batch, caught: Bools, known: int, n_steps: int, m: int
+) -> None:
     for j in range(n_steps):
-        c = batch.cell[part, j]
-        if c < 0:
-            continue
-        row, one, other = tables.row[c], 0.0, 0.0
-        if row < 0:
+        # Each step has staying and then a capture or a miss; and if it is hidden, leaving too.
+        for event in range(2 if j < known else 3):
+            part, size = event % 2, batch.weight if j < known else batch.fates[j, 1 + event // 2]
+            c, fails = batch.cell[part, j], event == 2 or (event == CATCH and not caught[j])
+            if c < 0:
+                continue
+            row, total = tables.row[c], 0.0
+            if row < 0:
+                for i in range(m):
+                    total += size[i]
+                (cells.on_rest if fails else cells.on_value)[c] += total
+                continue
+            slope, low = batch.chances[part, j, 2 + fails], tables.slots[part]
             for i in range(m):
-                one, other = one + successes[part, j, i], other + failures[part, j, i]
-            cells.on_value[c] += one
-            cells.on_rest[c] += other
-            continue
-        for i in range(m):
-            on_logit[i] = successes[part, j, i] * up[part, j, i]
-            on_logit[i] += failures[part, j, i] * down[part, j, i]
-            one += on_logit[i]
-        cells.on_terms[row, 0] += one
-        for s in range(low, high):
-            other = 0.0
-            for i in range(m):
-                other += on_logit[i] * z[s, i]
-            cells.on_terms[row, 1 + s - low] += other + one * tables.centre[s]
+                total += size[i] * slope[i]
+            cells.on_terms[row, 0] += total
+            for s in range(low, tables.slots[part + 1]):
+                z, moment = batch.z[s], total * tables.centre[s]
+                for i in range(m):
+                    moment += size[i] * slope[i] * z[i]
+                cells.on_terms[row, 1 + s - low] += moment
 
 
 @compiled
@@ -168,11 +155,11 @@ def examine(tables: "Crowd", weights: Floats, cells: Cells, log_chance: Floats) 
     """`loglike` with a weight for each animal. Unless `log_chance` is empty, it is filled in for
     those whose weight is not 0."""
     nodes, longest, total = tables.nodes, tables.caught.shape[1], 0.0
-    steps, lines = np.empty((6, 2, longest, _AT_ONCE)), np.empty((3, _AT_ONCE))
     batch = _Batch(
-        np.empty((2, longest), np.int64), np.empty(_AT_ONCE, np.int64), lines[0],
-        np.empty((len(tables.z), _AT_ONCE)), steps[0], steps[1], steps[2], steps[3], steps[4],
-        steps[5], np.empty((longest + 1, _AT_ONCE)), lines[1], lines[2],
+        np.empty((2, longest), np.int64), np.full((2, longest), -2), np.empty(_AT_ONCE, np.int64),
+        np.empty(_AT_ONCE), np.empty((len(tables.z), _AT_ONCE)),
+        np.empty((2, longest, 4, _AT_ONCE)), np.empty((longest + 1, 3, _AT_ONCE)),
+        np.empty(_AT_ONCE), np.empty(_AT_ONCE),
     )  # fmt: skip
     for h in range(len(tables.caught)):
         node, first, n_steps = tables.span[h, 0], tables.span[h, 1], tables.span[h, 2]
@@ -200,9 +187,8 @@ def examine(tables: "Crowd", weights: Floats, cells: Cells, log_chance: Floats) 
                     log_chance[batch.animal[i]] = batch.log_chance[i]
             total += subtotal
             if m and cells.weighed[0]:
-                _expect(batch, caught, known, n_steps, m)
-                for part in range(2):
-                    _weigh(tables, cells, batch, part, n_steps, m)
+                _expect(batch, known, n_steps, m)
+                _weigh(tables, cells, batch, caught, known, n_steps, m)
     return total
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recapture._compile import compiled, compiled_in_any_order
+from recapture._compile import compiled, compiled_in_any_order, compiled_without_new_arrays
 from recapture._meter import spend
 from recapture._types import Bools, Floats, Ints
 from recapture.design._layout import Cells
@@ -116,7 +116,7 @@ def _part(
     )
 
 
-@compiled
+@compiled_without_new_arrays
 def _unit(cells: Cells, c: int, length: float) -> tuple[float, float]:
     """A cell's probability over one unit of time, and the rest."""
     if length == 1.0:
@@ -143,7 +143,7 @@ def _forward(part: _Part, k: int, known: int, n_steps: int) -> float:
     return log_scale
 
 
-@compiled
+@compiled_without_new_arrays
 def _at_the_ends(part: _Part, k: int, other: Floats, known: int, n_steps: int) -> float:
     """What the two outermost nodes add to sum(ends * other)."""
     ahead, factor, total = part.ahead, part.factor, 0.0

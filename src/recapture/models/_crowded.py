@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from recapture._arrays import distinct
 from recapture._errors import DataError
@@ -41,6 +40,8 @@ class Crowded(Releases):
 
     Where stand-ins would be nearly as many as the animals, it is an ordinary `Releases`.
     """
+
+    starts = 2
 
     @classmethod
     def or_plain(cls, plan: Plan, nobs: int | None) -> Releases:
@@ -151,6 +152,8 @@ class Crowded(Releases):
     def _chances(
         self, values: Floats, study: Ints, rows: Ints, first: Ints, rng: np.random.Generator
     ) -> Chances:
+        from scipy.special import expit
+
         design, of_stand_ins = self.design, super()._chances(values, study, rows, first, rng)
         terms = values[:, len(design.row) :].reshape(len(values), len(design.keys), -1)
 

@@ -31,6 +31,8 @@ def refuse_states(
     data: Histories,
     advice: str = "This model takes one: use Multistate, or write every capture as 1.",
 ) -> None:
+    if data._codes.max() == 1:
+        return
     codes, counts = np.unique(data._codes[data._caught], return_counts=True)
     if len(codes) > 1:
         rarest = codes[::-1][counts[::-1].argmin()]
@@ -147,14 +149,14 @@ class Followed(Likelihood):
         data, rows = self.data, np.flatnonzero(released)
         cohort = [data._grouping()[0], self.design.plan.grid.group, *cohort, *packed(self._dots)]
 
+        everyone = self.animals(np.arange(len(released)))
+
         def entropy(traits: list[Any]) -> float:
             number = distinct((trait[rows] for trait in traits), len(rows))[0]
             sizes = np.bincount(number, data._weights[rows])
             return float(sizes @ np.log(sizes))
 
-        return entropy([*cohort, *self.animals(np.arange(len(released))).traits()]) - entropy(
-            cohort
-        )
+        return entropy([*cohort, *everyone.traits()]) - entropy(cohort)
 
     def check(self) -> None:
         data, design = self.data, self.design

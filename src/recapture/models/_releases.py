@@ -27,13 +27,13 @@ def timeline(data: Histories, stay: str, catch: str, *, backward: bool) -> Timel
     """
     n_steps = data.n_occasions - 1
     order = np.arange(n_steps + 1)[:: -1 if backward else 1]
-    caught = data._caught[:, order]
-    last = n_steps - caught[:, ::-1].argmax(axis=1)
+    caught = data._caught[:, :: -1 if backward else 1]
     parameters = (
         Parameter(stay, order[:-1], np.minimum(order[:-1], order[1:]), per_time=True),
         Parameter(catch, order[1:], order[1:], per_time=False),
     )
-    stop = np.where((data._freq < 0) & (not backward), last, n_steps)
+    lost, stop = (data._freq < 0) & (not backward), np.full(len(caught), n_steps)
+    stop[lost] -= caught[lost, ::-1].argmax(axis=1)
     return Timeline(order, parameters, caught.argmax(axis=1), stop)
 
 
@@ -88,9 +88,9 @@ class Releases(Followed):
         self.nobs = int(data._weights @ releases) if nobs is None else nobs
         self._order = order
         self.describes = f"the histories given their {'last' if order[0] else 'first'} capture"
-        self._dots = dots = (data._codes[:, order] == DOT) & (
-            np.arange(n_steps + 1) > first[:, None]
-        )
+        self._dots = dots = (data._codes == DOT)[:, :: -1 if order[0] else 1]
+        if dots.any():
+            dots &= np.arange(n_steps + 1) > first[:, None]
         self._personal = [column for part in plan.parts for column in part.columns]
         self.columns = list(dict.fromkeys([*grid.groups, *self._personal]))
 

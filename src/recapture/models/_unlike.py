@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import expit, logit
 
 from recapture._arrays import distinct
 from recapture._types import Bools, Floats, Ints
@@ -166,6 +165,8 @@ class Unlike(Releases):
     def _chances(
         self, values: Floats, study: Ints, rows: Ints, first: Ints, rng: np.random.Generator
     ) -> Chances:
+        from scipy.special import expit, logit
+
         values = np.pad(values, ((0, 0), (0, 1)))  # for the cell -1
         start = np.where(self.cohort[rows] < 0, 0, self._node(rows, first, first >= 0, first))
         below = values[study[:, None], self._cell[2, start]].cumsum(axis=1)
