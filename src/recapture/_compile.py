@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.registry import CPUDispatcher
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 from recapture._errors import RecaptureWarning, warn
 
