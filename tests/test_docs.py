@@ -19,11 +19,17 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty one, after the manual's first command."""
+    monkeypatch.chdir(tmp_path)
+    assert CliRunner().invoke(app, ["example"]).exit_code == 0
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
 )
-def test_python_examples(page, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
+def test_python_examples(page, folder, capsys):
     text = page.read_text("utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
     printed = capsys.readouterr().out
@@ -32,13 +38,23 @@ def test_python_examples(page, monkeypatch, capsys):
         assert re.search(rf"^total +{total} ", printed, re.MULTILINE)
 
 
-def test_command_examples(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    commands = re.findall(
-        r"^recapture (.*)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE
-    )
-    codes = [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands]
-    assert codes == [0] * 11
+COMMANDS = [
+    command
+    for page in PAGES
+    for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    for command in re.findall(r"^recapture (.*)", block, re.MULTILINE)
+]
+
+
+@pytest.mark.parametrize("command", dict.fromkeys(COMMANDS))
+def test_command_examples(command, folder):
+    result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+    assert result.exit_code == 0 and "failed, and is left out" not in result.stderr
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^::: recapture\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(rc.__all__)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +88,18 @@ def test_the_lizards_show_what_priors_do(capsys):
     assert text.startswith("96 animals on 6 occasions")
     assert int(re.search(r"(\d+) of 75 MLEs", text)[1]) > 10
     assert flat < 0.75 < 0.85 < informative
+
+
+def test_the_scripts_of_the_papers_find_their_truths():
+    def main(name, **options):
+        return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](**options)
+
+    total = main("schaub_stopover").overall.loc["total"]
+    assert total["lower"] < 12 < total["upper"]
+    phi = main("royle_individuals", draws=200).real.iloc[0]
+    assert phi["lower"] < 0.6 < phi["upper"]
+    size = main("matechou_passage", draws=100).real.set_index("parameter").loc["N"]
+    assert size["lower"] < 15_000 < size["upper"]
 
 
 def test_every_public_name_can_be_imported():

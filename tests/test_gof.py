@@ -29,6 +29,7 @@ def study(seed, n=150, transients=0.0, after_capture=0.5, copies=1, loss=0.0):
     )
 
 
+@pytest.mark.slow
 def test_the_tests_hold_their_size():
     n, results = 400, []
     for seed in range(n):

@@ -46,6 +46,7 @@ def p_values(studies, **design):
     return pd.DataFrame([gof(study(seed, **design)).table["p_value"] for seed in range(studies)])
 
 
+@pytest.mark.slow
 def test_size():
     rejected = (p_values(60, loss=0.05) < 0.05).sum()
     assert rejected.max() <= stats.binom.ppf(0.999, 60, 0.05)
@@ -211,6 +212,7 @@ def test_sparse_data():
             assert "nan" not in result.summary().split()
 
 
+@pytest.mark.slow
 def test_ten_states_on_thirty_occasions():
     result = gof(study(1, n=150, states=10, occasions=30))
     assert result.table["df"].all() and np.isfinite(result.c_hat)

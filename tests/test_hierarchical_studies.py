@@ -16,6 +16,7 @@ import recapture as rc
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+@pytest.mark.slow
 def test_calverts_study_runs_in_parallel_and_resumes(tmp_path):
     def study(*options):
         command = [sys.executable, EXAMPLES / "calvert_study.py", tmp_path, "--replicates", "1"]
@@ -33,6 +34,7 @@ def test_calverts_study_runs_in_parallel_and_resumes(tmp_path):
     assert width["pooled"] < width["independent"]
 
 
+@pytest.mark.slow
 def test_the_warblers_converge_and_gain_from_pooling(capsys):
     example = runpy.run_path(str(EXAMPLES / "warbler_years.py"))
     frame = example["warblers"](seed=1)[0].to_frame()

@@ -19,6 +19,7 @@ from commands import as_json
 from oracle import histories, simulated
 
 import recapture as rc
+from recapture.analysis._trial import Trial
 from recapture.inference import _gibbs, _parallel
 from recapture.inference._parallel import REPORTER
 
@@ -58,16 +59,24 @@ def assert_no_thread_goes_on():
             assert not thread.is_alive()
 
 
+@pytest.fixture
+def listening():
+    """A process that was started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_ends_a_compiled_loop(jobs, monkeypatch):
-    """Each chain is one call of compiled code, which would take hours."""
+def test_ctrl_c_ends_a_compiled_loop(jobs, monkeypatch, listening):
+    """Each chain is one call of compiled code, which would take many minutes."""
     model = rc.CJS(simulated(1, n=400), "~ mass")
     model.sample("gibbs", draws=4, warmup=0, seed=1)
     run = _gibbs.Gibbs.run
 
     def endless(self, draws, _thin, advance):
         threading.Timer(0.3, interrupt_main).start()
-        return run(self, draws, 10**9, advance)
+        return run(self, draws, 10**6, advance)
 
     monkeypatch.setattr(_gibbs.Gibbs, "run", endless)
     with pytest.raises(KeyboardInterrupt):
@@ -114,7 +123,7 @@ def test_a_study_resumes_after_damage_and_can_grow(tmp_path, monkeypatch):
     as_a_piece = _parallel._as_a_piece
 
     def counted(function, piece):
-        done.extend([piece] * isinstance(piece, int))
+        done.extend([piece] * isinstance(function, Trial))
         return as_a_piece(function, piece)
 
     monkeypatch.setattr(_parallel, "_as_a_piece", counted)

@@ -45,6 +45,7 @@ def test_a_profile_at_a_boundary_equals_a_grid_search(link):
         )
 
 
+@pytest.mark.slow
 def test_profiles_with_time_a_ridge_and_a_level():
     data = simulated(2, n=70, occasions=4, intervals=[1, 2, 0.5])
     fit, counts = rc.CJS(data, "~ time", "~ time").fit(), dict(data.to_frame()["ch"].value_counts())

@@ -276,6 +276,7 @@ def by_rejection(n, rng):
     return np.column_stack([*sizes, p, s])[kept]
 
 
+@pytest.mark.slow
 def test_reversible_jump_matches_rejection_sampling():
     rng = np.random.default_rng(1)
     kept = np.vstack([by_rejection(200_000, rng) for _ in range(22)])

@@ -31,6 +31,7 @@ def test_a_scenario_has_the_animals_and_values_it_was_given():
     assert last.value_counts().to_dict() == {1: 7, 2: 7, 3: 7}
 
 
+@pytest.mark.slow
 def test_a_study_of_a_binomial_has_its_exact_scores():
     """With one interval and certain capture, survival is a proportion."""
     template = rc.scenario(rc.CJS, 2, 12, phi=0.85, p=1.0).simulate(0)

@@ -154,6 +154,7 @@ def test_both_directions_are_refitted_on_the_same_resample(ringing):
     assert se["total"] > 0.95 * (se["before"] + se["after"])  # independent ones would give 0.71
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_one_done_by_hand(ringing):
     frame, rng, totals = ringing.to_frame()[["ch"]], np.random.default_rng(1), []
     for _ in range(150):

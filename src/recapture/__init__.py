@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from recapture.analysis._sensitivity import sensitivity
     from recapture.analysis._simulation import simulation_study
     from recapture.analysis._stopover import stopover
+    from recapture.data._examples import example
     from recapture.data._histories import Histories
     from recapture.data._read import read
     from recapture.design._fix import Fix
@@ -52,7 +53,9 @@ if TYPE_CHECKING:
     from recapture.models._pradel import Pradel
     from recapture.models._seniority import Seniority
     from recapture.models._transience import Transience
-    from recapture.report._progress import progress
+    from recapture.plots._plot import plot
+    from recapture.reporting._progress import progress
+    from recapture.reporting._report import Report, report
     from recapture.results._bootstrap import Bootstrap
     from recapture.results._check import Check
     from recapture.results._comparison import Comparison
@@ -67,6 +70,7 @@ if TYPE_CHECKING:
     from recapture.results._selection import Selection
     from recapture.results._simulation import SimulationStudy
     from recapture.results._stopover import Stopover
+    from recapture.saving._archive import load
 
 _HOMES = {
     "Beta": "inference._priors",
@@ -94,6 +98,7 @@ _HOMES = {
     "PredictiveCheck": "results._predictive",
     "Prior": "inference._priors",
     "Profile": "results._profile",
+    "Report": "reporting._report",
     "Scenario": "analysis._scenario",
     "Selection": "results._selection",
     "Seniority": "models._seniority",
@@ -105,12 +110,16 @@ _HOMES = {
     "check": "analysis._check",
     "compare": "analysis._compare",
     "contrast": "analysis._contrast",
+    "example": "data._examples",
     "gof": "analysis._gof",
+    "load": "saving._archive",
     "lrt": "analysis._nested",
     "overdispersion": "analysis._overdispersion",
+    "plot": "plots._plot",
     "predictive_check": "analysis._predictive",
-    "progress": "report._progress",
+    "progress": "reporting._progress",
     "read": "data._read",
+    "report": "reporting._report",
     "scenario": "analysis._scenario",
     "select": "analysis._select",
     "sensitivity": "analysis._sensitivity",
@@ -153,6 +162,7 @@ __all__ = [
     "Profile",
     "RecaptureError",
     "RecaptureWarning",
+    "Report",
     "Scenario",
     "Selection",
     "Seniority",
@@ -164,12 +174,16 @@ __all__ = [
     "check",
     "compare",
     "contrast",
+    "example",
     "gof",
+    "load",
     "lrt",
     "overdispersion",
+    "plot",
     "predictive_check",
     "progress",
     "read",
+    "report",
     "scenario",
     "select",
     "sensitivity",

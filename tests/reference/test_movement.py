@@ -105,6 +105,7 @@ def test_mark(path, build):
 
 
 @pytest.mark.parametrize("memory", [False, True])
+@pytest.mark.slow
 def test_the_samplers_agree_on_the_geese(reference, memory):
     model = rc.Multistate(
         rc.read(reference / "data" / "geese.csv"), "~ state", "~ state", memory=memory

@@ -70,6 +70,7 @@ def assert_about_four_waves(post):
     assert size["lower"] < 55_000 < size["upper"]
 
 
+@pytest.mark.slow
 def test_reversible_jump_finds_the_waves_from_one(sandpipers):
     assert_about_four_waves(sandpipers[0](1, 1).sample("rjmcmc", draws=1000, seed=1))
 

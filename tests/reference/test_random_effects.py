@@ -33,7 +33,7 @@ def royle(dippers):
     return rc.CJS(dippers, "~ time + (1 | id)", "~ time + (1 | id)")
 
 
-@pytest.mark.parametrize("method", [None, "nuts"])
+@pytest.mark.parametrize("method", [None, pytest.param("nuts", marks=pytest.mark.slow)])
 def test_the_posterior_of_the_dippers(royle, method):
     post = royle.sample(method, draws=1500, seed=1)
     assert "assumed shape" in post.notes[0] and not post.divergences
@@ -45,6 +45,7 @@ def test_the_posterior_of_the_dippers(royle, method):
     assert rows["sd"][-2:].tolist() == pytest.approx([0.24, 1.03], rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_four_models_of_the_dippers(royle):
     table = royle.sample(indicators=True, seed=1).model_probabilities
     expected = {

@@ -118,6 +118,7 @@ def side_by_side(results: Sequence[Any], derive: Any, labels: Sequence[str] = ()
             for label, answer in zip(labels, answers, strict=True)
         },
         _heading=f"{answers[0].model if one_model else 'Several models'}\n{data!r}{scale}",
+        _data=data,
     )
 
 

@@ -8,6 +8,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import Titled, running, show
 from recapture.cli._data_options import Data
+from recapture.cli._files import Files
 from recapture.cli._options import (
     CHat,
     Checkpoint,
@@ -32,6 +33,7 @@ def sample(
     data: Data,
     design: Design,
     sampling: Sampling,
+    files: Files,
     method: Annotated[
         str | None, typer.Option(help="gibbs, emcee, nuts or rjmcmc; else the best.")
     ] = None,
@@ -54,6 +56,7 @@ def sample(
 ) -> None:
     """Draw from the posterior of one model. A parameter without a formula is constant."""
     with running(summarises=not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         found = data.read()
         model, options = design.one_model(found), sampling.options(found)
         if sensitivity and not model._likelihood.design.plan.terms:
@@ -81,13 +84,14 @@ def sample(
             more["sensitivity"] = rc.sensitivity(
                 result, method=method, draws=sampling.draws, jobs=jobs
             )
-        show(found, result, json, **more, **unseen(result, hidden, effects))
+        show(found, result, json, files, **more, **unseen(result, hidden, effects))
 
 
 def compare(
     data: Data,
     design: Design,
     sampling: Sampling,
+    files: Files,
     method: Annotated[
         list[str] | None,
         typer.Option(
@@ -114,6 +118,7 @@ def compare(
 ) -> None:
     """Lay maximum likelihood, the bootstrap and Bayes side by side, for one model."""
     with running(summarises=not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         from recapture.inference._parallel import settled_seed
 
         found, seed = data.read(), settled_seed(seed)
@@ -148,4 +153,4 @@ def compare(
             more["model_probabilities"] = Titled(
                 f"Posterior probabilities of the models{how}", posteriors[0].model_probabilities
             )
-        show(found, comparison, json, **more)
+        show(found, comparison, json, files.beside(*results, *posteriors), **more)

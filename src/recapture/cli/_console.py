@@ -5,12 +5,15 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 import typer
 
 import recapture as rc
+
+TYPED: ContextVar[tuple[str, ...]] = ContextVar("typed", default=())  # the command's arguments
 
 
 @contextmanager
@@ -113,13 +116,14 @@ class Titled:
         return estimates(self.table, self.title)
 
 
-def show(data: "rc.Histories | None", result: Any, as_json: bool, **more: Any) -> None:
-    """Print a result, and any further ones that are not None."""
+def show(data: "rc.Histories | None", result: Any, as_json: bool, files: Any, **more: Any) -> None:
+    """Print a result, and any further ones that are not None. Then write the `files`."""
     more = {name: value for name, value in more.items() if value is not None}
     if as_json:
-        from recapture.report._json import as_json as to_json
+        from recapture.reporting._json import as_json as to_json
 
         tables = {name: item.table for name, item in more.items() if isinstance(item, Titled)}
         print(to_json(data, result, **(more | tables)))
     else:
         print("\n\n".join(filter(None, (item.summary() for item in [result, *more.values()]))))
+    files.write(result, *more.values())

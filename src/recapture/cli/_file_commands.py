@@ -9,16 +9,18 @@ import typer
 import recapture as rc
 from recapture.cli._console import running, show
 from recapture.cli._data_options import Data
+from recapture.cli._files import Files
 from recapture.cli._options import Json
 
 
-def check(data: Data, json: Json = False) -> None:
+def check(data: Data, files: Files, json: Json = False) -> None:
     """Show what is read from a file, every guess made, and what looks wrong."""
     with running(summarises=not json, compiles=False):
+        files.check()
         with warnings.catch_warnings():  # they are all in the result
             warnings.simplefilter("ignore", rc.DataWarning)
             histories = data.read()
-        show(histories, rc.check(histories), json)
+        show(histories, rc.check(histories), json, files)
 
 
 def convert(

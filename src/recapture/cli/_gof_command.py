@@ -8,6 +8,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import Titled, running, show
 from recapture.cli._data_options import Data
+from recapture.cli._files import Files
 from recapture.cli._options import By, Design, Jobs, Json, Sampling, Scheduler, Seed
 
 
@@ -15,6 +16,7 @@ def gof(
     data: Data,
     design: Design,
     sampling: Sampling,
+    files: Files,
     by: By = None,
     components: Annotated[
         bool, typer.Option("--components", help="Show the test of each occasion.")
@@ -39,6 +41,7 @@ def gof(
     The tests need no model. For --method, a parameter without a formula varies by group and time.
     """
     with running(summarises=not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         from recapture._arguments import one_of
         from recapture.results._overdispersion import METHODS
 
@@ -67,4 +70,4 @@ def gof(
                 else:
                     posterior = model.sample(**sampling.options(found), seed=seed, jobs=jobs)
                     more[name] = rc.predictive_check(posterior, n, seed=seed, jobs=jobs)
-        show(found, result, json, **more)
+        show(found, result, json, files, **more)

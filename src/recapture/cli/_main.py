@@ -10,19 +10,24 @@ from typer.core import TyperGroup
 
 import recapture as rc
 from recapture.cli._bayes_commands import compare, sample
+from recapture.cli._console import TYPED
 from recapture.cli._file_commands import check, convert
 from recapture.cli._gof_command import gof
 from recapture.cli._model_commands import fit, select, test
 from recapture.cli._options import grouped
+from recapture.cli._report_command import example, report
 from recapture.cli._simulate_command import simulate
 from recapture.cli._stopover_command import stopover
 from recapture.cli._watchdog import watch_for_interrupts
 
 
 class _Commands(TyperGroup):
-    """The list of commands is plain text, which needs no import of rich."""
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        TYPED.set(tuple(args))
+        return super().parse_args(ctx, args)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
+        """The list of commands is plain text, which needs no import of rich."""
         self.rich_markup_mode = None
         super().format_help(ctx, formatter)
 
@@ -47,7 +52,8 @@ def _recapture(
     """Capture-recapture analysis: selection by AIC, stopover durations, and MLE beside Bayes."""
 
 
-for _command in (check, convert, gof, fit, sample, select, test, stopover, compare, simulate):
+_ANALYSES = (gof, fit, sample, select, test, stopover, compare, simulate)
+for _command in (report, check, convert, *_ANALYSES, example):
     app.command()(grouped(_command))
 
 

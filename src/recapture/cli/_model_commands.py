@@ -8,6 +8,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import Titled, running, show
 from recapture.cli._data_options import Data
+from recapture.cli._files import Files
 from recapture.cli._options import (
     CHat,
     Derive,
@@ -28,6 +29,7 @@ from recapture.cli._tables import Effects, Hidden, asked, unseen
 def fit(
     data: Data,
     design: Design,
+    files: Files,
     c_hat: CHat = 1.0,
     starts: Starts = None,
     bootstrap: Replicates = 0,
@@ -53,6 +55,7 @@ def fit(
 ) -> None:
     """Fit one model by maximum likelihood. A parameter without a formula is constant."""
     with running(summarises=not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         if parametric and not bootstrap:
             raise rc.ModelError("--parametric needs the number of replicates: --bootstrap 1000.")
         found = data.read()
@@ -69,12 +72,13 @@ def fit(
             more["contrast"] = rc.contrast(result, parameter, by or None)
         if histories:
             more["histories"] = Titled("Histories", result.histories())
-        show(found, result, json, **more, **unseen(result, hidden, effects))
+        show(found, result, json, files, **more, **unseen(result, hidden, effects))
 
 
 def select(
     data: Data,
     design: Design,
+    files: Files,
     criterion: Annotated[str, typer.Option(help="aicc, aic, bic, waic or loo.")] = "aicc",
     c_hat: CHat = 1.0,
     starts: Starts = None,
@@ -97,6 +101,7 @@ def select(
     Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
     """
     with running(summarises=not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         found = data.read()
         model, formulas, options = design.call(found, ["~ 1", "~ time"])
         result = rc.select(
@@ -107,16 +112,17 @@ def select(
         if average:
             more["average"] = Titled(f"Real parameters, {how}", result.average())
             more["derived"] = Titled("Derived from them", result.derived)
-        show(found, result, json, **more, **asked(result, found, predict, derive, how))
+        show(found, result, json, files, **more, **asked(result, found, predict, derive, how))
 
 
-def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> None:
+def test(data: Data, design: Design, files: Files, c_hat: CHat = 1.0, json: Json = False) -> None:
     """Test nested models: two by their likelihood ratio, or three by analysis of deviance.
 
     Repeat an option to give each model its formula. One that is given once serves them all.
     With none repeated, --memory tests second-order movement against first-order.
     """
     with running(summarises=not json):
+        files.check()
         found = data.read()
         model, formulas, options = design.call(found, ["~ 1"])
         sizes = {len(texts) for texts in formulas.values()} - {1}
@@ -143,4 +149,9 @@ def test(data: Data, design: Design, c_hat: CHat = 1.0, json: Json = False) -> N
             if not memory and "previous_state" in one["psi"]:
                 del one["psi"]
         models = on_common_groups([model(found, **one) for one in sets])
-        show(found, rc.lrt(*models, c_hat=c_hat) if len(models) == 2 else rc.anodev(*models), json)
+        show(
+            found,
+            rc.lrt(*models, c_hat=c_hat) if len(models) == 2 else rc.anodev(*models),
+            json,
+            files,
+        )

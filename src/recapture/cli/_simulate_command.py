@@ -12,6 +12,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import running, show
 from recapture.cli._data_options import Data
+from recapture.cli._files import Files
 from recapture.cli._options import Checkpoint, Derive, Design, Jobs, Json, Priors, Scheduler, Seed
 
 _FOR_A_SCENARIO = ("n_occasions", "intervals", "unit")
@@ -27,6 +28,7 @@ class MaybeData(Data):
 def simulate(
     data: MaybeData,
     design: Design,
+    files: Files,
     animals: Annotated[
         list[str] | None,
         typer.Option(
@@ -62,9 +64,14 @@ def simulate(
     --phi Male=0.7 --phi Female=0.6. With a file, the truth is the fit of the formulas.
     """
     with running(summarises=bool(studies) and not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         from recapture.inference._parallel import settled_seed
 
         formulas: dict[str, Any] = {}
+        if not studies and any(vars(files).values()):
+            raise rc.ModelError(
+                "--plot, --export and --save are for --studies. For data use --output."
+            )
         if studies and output:
             raise rc.ModelError("--studies writes no data. Leave out one of it and --output.")
         if not studies and (
@@ -94,7 +101,7 @@ def simulate(
                 derive=_syntax.functions(derive), priors=_syntax.priors(priors, found), seed=seed,
                 draws=draws, bootstrap=bootstrap, jobs=jobs, checkpoint=checkpoint, **formulas,
             )  # fmt: skip
-            show(None, result, json)
+            show(None, result, json, files)
         elif formulas:
             raise rc.ModelError(
                 "A formula beside true values is for their analysis. Add --studies."

@@ -8,6 +8,7 @@ import recapture as rc
 from recapture.cli import _syntax
 from recapture.cli._console import running, show
 from recapture.cli._data_options import Data
+from recapture.cli._files import Files
 from recapture.cli._options import By, CHat, Formulas, Jobs, Json, Sampling, Scheduler, Seed
 
 
@@ -15,6 +16,7 @@ def stopover(
     data: Data,
     formulas: Formulas,
     sampling: Sampling,
+    files: Files,
     by: By = None,
     method: Annotated[
         list[str] | None,
@@ -50,6 +52,7 @@ def stopover(
     Repeat an option to give several formulas. Without any, "~ 1" and "~ time" are tried.
     """
     with running(summarises=not json, jobs=jobs, scheduler=scheduler):
+        files.check()
         from recapture._arguments import one_of
         from recapture.inference._parallel import settled_seed
         from recapture.results._stopover import METHODS, QUANTITIES, SAMPLERS
@@ -81,4 +84,4 @@ def stopover(
                     results[name], contrast
                 )
         stays = [results[name] for name in methods]
-        show(found, stays[0] if len(stays) == 1 else rc.compare(*stays), json, **tests)
+        show(found, stays[0] if len(stays) == 1 else rc.compare(*stays), json, files, **tests)

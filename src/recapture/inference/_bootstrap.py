@@ -168,11 +168,11 @@ def bootstrap(
         n_failed=int((~worked).sum()),
         seed=seed,
         notes=tuple(notes),
-        _source=_Replicates(maximum, params[worked], values),
+        _source=Replicates(maximum, params[worked], values),
     )
 
 
-class _Replicates(NamedTuple):
+class Replicates(NamedTuple):
     maximum: Maximum
     params: Floats
     values: Floats  # (replicate, quantity): NaN where a replicate lost what the data estimate

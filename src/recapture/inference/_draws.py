@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture._errors import ModelError
+from recapture._later import now
 from recapture._types import Floats, Ints
 from recapture.design._design import Design
 from recapture.design._predict import at_values, trimmed
@@ -111,12 +112,16 @@ class Draws:
         )
         return posterior_doubts(design, self.structure, sigmas, prior)
 
+    def prior_quantities(self) -> Floats:
+        """Draws of the real and derived quantities from the prior: (draw, quantity)."""
+        return self.quantities(self._from_the_prior())
+
     def overlap(self) -> Floats:
         """The area that the prior and posterior densities of each quantity share.
 
         It is the same on any scale, so it is measured on the one where the prior is uniform.
         """
-        prior = self.quantities(self._from_the_prior())
+        prior = self.prior_quantities()
         result = np.full(prior.shape[1], np.nan)
         for j, (before, after) in enumerate(
             zip(prior.T, self.quantities(self.some()).T, strict=True)
@@ -151,6 +156,6 @@ class Draws:
 
 
 def draws_of(posterior: Any) -> Draws:
-    if not isinstance(posterior._source, Draws):
+    if not isinstance(source := now(posterior._source), Draws):
         raise ModelError("This needs a posterior with fixed numbers of groups. Sample it by NUTS.")
-    return posterior._source
+    return source

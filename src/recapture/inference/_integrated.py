@@ -6,6 +6,7 @@ likelihood. The rough one also serves for curvatures and replicates, wherever th
 
 from collections.abc import Callable
 from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,9 +117,8 @@ class IntegratedOptimiser:
         best = max(ends, key=lambda end: (end.done, end.value))
         if best.value == -np.inf:
             raise EstimationError("The likelihood is 0 at every start. Check the fixed values.")
-        self._inverse = self._inverse_at(best.point)
-        top, done = self._climb(PROPER, counts, best.point, self._inverse)
-        self._point, params = top.point, self._params(top.point)
+        top, done = self._climb(PROPER, counts, best.point, self._inverse_at(best.point))
+        params = self._params(top.point)
         if abs(top.value - self._marginals[ROUGH](counts, top.point).value) > _AGREE:
             self.level, self.error = (
                 PROPER,
@@ -130,7 +130,18 @@ class IntegratedOptimiser:
             for end in ends
             if end is best or (end.done and end.is_sure)
         ]
+        self.resume(params, self.level)
         return Search(params, done, np.array(values))
+
+    def resume(self, params: Floats, level: int) -> None:
+        """Take these as the estimate, from which resamples are fitted."""
+        point = self._coordinates.position(params, self._likelihood.margins)
+        point[self._spreads], point[self._n :] = np.exp(params[self._spreads]), 0.0
+        self._point, self.level = point, level
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return self._inverse_at(self._point)
 
     def _inverse_at(self, point: Floats) -> Floats:
         def gradients(points: Floats) -> Floats:
@@ -186,6 +197,7 @@ class IntegratedOptimiser:
         return likelihood.ordered(params)
 
     def on(self, likelihood: Likelihood) -> "IntegratedOptimiser":
+        _ = self._inverse
         other = copy(self)
         other._marginals = [marginal.on(likelihood) for marginal in self._marginals]
         return other

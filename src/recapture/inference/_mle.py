@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture._arguments import one_of
+from recapture._later import now
 from recapture._types import Bools, Floats
 from recapture.design._design import Design
 from recapture.design._predict import at_values, trimmed
@@ -63,6 +64,16 @@ class Delta(NamedTuple):
         )
 
 
+class Found(NamedTuple):
+    """All that is kept of a search."""
+
+    params: Floats
+    converged: bool
+    ends: Floats  # the log-likelihood at the end of each start that converged
+    level: int  # these two are those of `IntegratedOptimiser`, and otherwise 0
+    error: float
+
+
 class Maximum:
     """An estimate, with what it takes to predict from it and to repeat it on resamples.
 
@@ -70,7 +81,10 @@ class Maximum:
         values: The real and derived quantities, even those that the data do not settle.
     """
 
-    def __init__(self, likelihood: Likelihood, starts: int | None = None) -> None:
+    def __init__(
+        self, likelihood: Likelihood, starts: int | None = None, found: Found | None = None
+    ) -> None:
+        """With what an earlier search has `found`, there is no new one."""
         likelihood.check()
         self.likelihood = likelihood
         self.design: Design = likelihood.design
@@ -78,7 +92,14 @@ class Maximum:
             likelihood
         )
         self.structure = Structure(likelihood)
-        self.params, self._converged, self._ends = self.optimiser.fit(starts)
+        optimiser = self.optimiser
+        if found is None:
+            search = optimiser.fit(starts)
+            found = Found(*search, getattr(optimiser, "level", 0), getattr(optimiser, "error", 0.0))
+        else:
+            optimiser.resume(found.params, found.level)
+        self.found = found
+        self.params, self._converged, self._ends, _, self._error = found
         self.llf = value_and_score(likelihood, self.params)[0]
         self._status = self.structure.status_at(self.params)
         self.wald: Wald
@@ -86,10 +107,8 @@ class Maximum:
             self.wald = IntegratedWald(
                 likelihood, self.structure, self.params, self.optimiser.level
             )
-            self._error = self.optimiser.error
         else:
             self.wald = Wald(likelihood, self.structure, self.params, self.optimiser.refit)
-            self._error = 0.0
         self.real = self.wald.table(self.design, self._status)
         status = self.real["status"]
         self.known: Bools = status.isin(ESTIMATED).to_numpy()
@@ -218,5 +237,6 @@ class Maximum:
 
 
 def maximum_of(fit: Any) -> Maximum:
-    assert isinstance(fit._source, Maximum)
-    return fit._source
+    maximum = now(fit._source)
+    assert isinstance(maximum, Maximum)
+    return maximum

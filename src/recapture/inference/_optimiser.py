@@ -66,15 +66,19 @@ class Optimiser:
                     bool(done),
                 )
                 doubtful |= bool(self._at_edge(best)[0])
-                if self._likelihood.least_spread:
-                    self._home = coordinates.position(best, (1e-3, 1e-3))
             wanted = min(_MOST_STARTS if doubtful else usual, _WORK_FOR_STARTS // self._size)
             wanted = max(wanted, self._likelihood.least_starts[doubtful])
             if not starts and attempt + 1 >= (wanted if converged else max(wanted, usual)):
                 break
         if best is None:
             raise EstimationError("The likelihood is 0 at every start. Check the fixed values.")
-        return Search(self._likelihood.ordered(best), converged, np.array(values))
+        self.resume(best := self._likelihood.ordered(best))
+        return Search(best, converged, np.array(values))
+
+    def resume(self, params: Floats, _level: int = 0) -> None:
+        """Take these as the estimate, from which resamples are fitted."""
+        if self._likelihood.least_spread:
+            self._home = self._coordinates.position(params, (1e-3, 1e-3))
 
     def _corner(self) -> Floats:
         coordinates = self._coordinates

@@ -35,7 +35,7 @@ _IN_A_PIECE: ContextVar[bool] = ContextVar("in_a_piece", default=False)
 
 def task(description: str, total: int) -> AbstractContextManager[Advance]:
     """A job of `total` steps, shown by whichever reporter is in force."""
-    return (_silent if QUIET.get() else REPORTER.get())(description, total)
+    return REPORTER.get()(description, total)
 
 
 @contextmanager
@@ -47,9 +47,16 @@ def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
         variable.reset(token)
 
 
-def quietly() -> AbstractContextManager[None]:
-    """Show no progress, and give none of the package's warnings, for jobs within a larger one."""
+def unwarned() -> AbstractContextManager[None]:
+    """Give none of the package's warnings."""
     return _setting(QUIET, True)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Likewise, and show no progress, for jobs within a larger one."""
+    with unwarned(), _setting(REPORTER, _silent):
+        yield
 
 
 def using(jobs: Any) -> AbstractContextManager[None]:

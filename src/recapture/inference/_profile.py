@@ -14,14 +14,14 @@ import numpy as np
 
 from recapture._arguments import is_number, listed
 from recapture._errors import EstimationWarning, ModelError, warn
-from recapture._types import Bools, Floats
+from recapture._types import Bools, Floats, Ints
 from recapture.design._design import Design
 from recapture.design._waves import WAVE, WAVE_SHARE
 from recapture.inference._bfgs import maximise_each
 from recapture.inference._function import Rows
 from recapture.inference._integrated import AtPositions, IntegratedOptimiser, climb
 from recapture.inference._optimiser import curvature, first_guess, peak, positive_inverse, pulls_for
-from recapture.inference._parallel import each, task
+from recapture.inference._parallel import each, on_cores, task
 from recapture.inference._target import Target, cells_at, interior, log_densities, target_of
 from recapture.results._fit import Fit
 from recapture.results._profile import Profile
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _FAR = 18.0  # a logit that stands for infinity
 _RIVALS = 4  # further starts, tried at each limit
 _ROUNDS = 5
+_POINTS = 14  # of a curve, on each of two scales
 _HIGHER = 1e-3  # a gain in log-likelihood that is no rounding
 
 
@@ -124,6 +125,16 @@ class _Profiler:
                 if surplus(inside) < 0:
                     break
         return np.nan
+
+    def curve(self, row: int, low: float, high: float) -> Floats:
+        """Points (logit, log-likelihood) of the profile, between two logits."""
+        stiffness = 300 / min(high - low, 4.0) ** 2
+        # Even steps in the probability too, for a profile that runs to 0 or 1.
+        ends = 1 / (1 + np.exp([-low, -high]))
+        even = np.linspace(ends[0], ends[1], _POINTS)[1:-1]
+        places = np.append(np.linspace(low, high, _POINTS), np.log(even / (1 - even)))
+        points = [self._rest(row, x, stiffness, [self._start])[:2] for x in np.sort(places)]
+        return np.array(points)
 
 
 class _IntegratedProfiler(_Profiler):
@@ -229,3 +240,21 @@ def _without_a_profile(design: Design) -> dict[str, Bools]:
         "a random effect is predicted and not estimated": predicted,
         "the classes would change places along it (use the bootstrap)": labelled,
     }
+
+
+def curves(maximum: Maximum, rows: Ints, limits: Floats) -> list[Floats]:
+    """For some rows, each with its lower and upper limit: points (value, rise in -2lnL)."""
+    design = maximum.design
+    profiler = (_IntegratedProfiler if len(design.effects) else _Profiler)(maximum, 0.0)
+
+    def curve(i: int) -> Floats:
+        amounts = design.amounts.take(rows[[i]])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = np.nan_to_num(amounts.probabilities(limits[i]), nan=1.0)
+            low, high = np.clip(np.log(shares / (1 - shares)), -8, 8)
+        margin = 0.15 * max(min(high - low, 4.0), 1e-3)
+        logit, llf = profiler.curve(rows[i], low - margin, high + margin).T
+        values = amounts.values(-np.logaddexp(0, -logit[:, None]))[:, 0]
+        return np.column_stack([values, 2 * (maximum.llf - llf)])
+
+    return list(on_cores(curve, range(len(rows))))

@@ -54,8 +54,15 @@ def tally_of(counts: Floats, n: int) -> Tally:
 @compiled_in_any_order
 def sizes(tally: Tally) -> tuple[float, float]:
     """The birds that were marked, and the least that N can be."""
-    marked = tally.spans.sum()
-    return marked, max(marked, tally.by_day[COUNTED].max())
+    marked = most = 0.0
+    for lost in range(2):
+        for first in range(tally.spans.shape[1]):
+            row = tally.spans[lost, first]
+            for last in range(len(row)):
+                marked += row[last]
+    for count in tally.by_day[COUNTED]:
+        most = max(most, count)
+    return marked, max(marked, most)
 
 
 @compiled

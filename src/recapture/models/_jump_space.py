@@ -36,7 +36,8 @@ class States:
     """All but the mixtures is as in the *base* model, with one group and at most one wave.
 
     Attributes:
-        given: The user's priors, but for those on the numbers of groups.
+        asked: The user's priors.
+        given: The same, but for those on the numbers of groups.
         priors: All priors, in words.
         names: The coefficients that every model has.
     """
@@ -46,6 +47,7 @@ class States:
         self.data = model.data
         self._models: dict[tuple[int, int], Passing] = {}
         _refuse_labels(model)
+        self.asked = as_priors(priors)
         self.given = [prior for prior in as_priors(priors) if prior.parameter not in SIZES]
         sizes = self._sizes([prior for prior in as_priors(priors) if prior.parameter in SIZES])
         self._base = base = self.likelihood(1, int(self._has_waves))

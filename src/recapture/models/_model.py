@@ -1,7 +1,7 @@
 """What every model can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from inspect import signature
 from itertools import product
@@ -64,6 +64,8 @@ class Model(ABC):
         planner: partial[Plan],
         settings: Mapping[str, Any],
     ) -> None:
+        # Later changes to the user's tables and lists must not reach a model that is saved.
+        occasions, planner = _own(occasions), partial(planner.func, **_own(planner.keywords))
         self._recipe = occasions, names, planner, settings
         data = self._prepared(data) if isinstance(data, Histories) else data
         scope = scope_of(
@@ -340,6 +342,15 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
+
+
+def _own(value: Any) -> Any:
+    """A copy of any containers, and a list in place of an iterator."""
+    if isinstance(value, Mapping):
+        return {key: _own(item) for key, item in value.items()}
+    if isinstance(value, list | Iterator):
+        return [_own(item) for item in value]
+    return value.copy() if isinstance(value, pd.DataFrame | pd.Series | np.ndarray) else value
 
 
 def likelihood_of(result: Any) -> Likelihood:

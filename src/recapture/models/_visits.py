@@ -35,9 +35,11 @@ class Visits:
 
     Attributes:
         keys, values: Those rows, of which `n_real` are real: (chain, draw, row).
+        found, priors: The states themselves, and the priors that the user gave.
     """
 
     def __init__(self, states: States, found: Floats) -> None:
+        self.found, self.priors = found, states.asked
         self._states, self._shape = states, found.shape[:2]
         self._flat = flat = found.reshape(-1, found.shape[-1])
         keys, values, self._rows = self._everything(np.arange(len(flat)), {})

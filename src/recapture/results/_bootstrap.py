@@ -7,6 +7,7 @@ import pandas as pd
 
 from recapture.results import _text
 from recapture.results._fit import Fit
+from recapture.results._result import Result
 from recapture.results._subject import Subject, derived_section, heading, per_unit
 
 
@@ -19,7 +20,7 @@ class Replicates(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Bootstrap:
+class Bootstrap(Result):
     """What `fit.bootstrap()` found.
 
     Attributes:

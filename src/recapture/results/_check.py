@@ -8,13 +8,14 @@ import pandas as pd
 
 from recapture.data._histories import Histories
 from recapture.results import _text
+from recapture.results._result import Result
 
 _MOST_SHOWN = 120  # occasions
 _WIDTH = 96
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Check:
+class Check(Result):
     """What `check` found.
 
     Attributes:

@@ -6,11 +6,13 @@ from itertools import chain
 import pandas as pd
 
 from recapture._arrays import in_order_seen
+from recapture.data._histories import Histories
 from recapture.results import _text
+from recapture.results._result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Result):
     """What `compare` found.
 
     Attributes:
@@ -25,8 +27,10 @@ class Comparison:
     methods: dict[str, str]
     notes: tuple[str, ...]
     _heading: str
+    _data: Histories  # of the first result
 
-    def summary(self) -> _text.Summary:
+    def _side_by_side(self) -> tuple[pd.DataFrame, list[str]]:
+        """A column of text for each method, and the reasons that its `note` has the numbers of."""
         table, keys = self.table, _text.key_names(self.table)
         number = in_order_seen(table[keys])
         wide = table[keys].groupby(number).first()
@@ -45,6 +49,10 @@ class Comparison:
         wide["note"] = marks.groupby(number).agg(
             lambda some: "".join(f"[{i}]" for i in dict.fromkeys(chain(*some)))
         )
+        return wide, reasons
+
+    def summary(self) -> _text.Summary:
+        wide, reasons = self._side_by_side()
         return _text.summary(
             self._heading,
             _text.table(wide, {}, "Estimates with 95% intervals"),

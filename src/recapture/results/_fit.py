@@ -12,6 +12,7 @@ import pandas as pd
 from recapture._arguments import is_number
 from recapture._errors import ModelError
 from recapture.results import _text
+from recapture.results._result import Result
 from recapture.results._subject import Subject, derived_section, heading, per_unit
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def checked_c_hat(value: Any) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Result):
     """What `model.fit()` found. The names follow statsmodels.
 
     Attributes:

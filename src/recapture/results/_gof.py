@@ -6,6 +6,7 @@ import pandas as pd
 
 from recapture.data._histories import Histories
 from recapture.results import _text
+from recapture.results._result import Result
 
 TESTS = {
     "3.SR": "are new and old animals seen again alike?",
@@ -24,7 +25,7 @@ _DECIMALS = {"chi2": 3, "p_value": 4, "z": 3, "z_p_value": 4}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GoodnessOfFit:
+class GoodnessOfFit(Result):
     """What `gof` found.
 
     Attributes:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from recapture.results import _text
+from recapture.results._result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HypothesisTest:
+class HypothesisTest(Result):
     """What `lrt`, `anodev` or `contrast` found.
 
     Attributes:
@@ -30,7 +31,7 @@ class HypothesisTest:
     notes: tuple[str, ...]
     _symbol: str = "chi-square"
 
-    def summary(self) -> _text.Summary:
+    def _outcome(self) -> str:
         df = " and ".join(map(str, self.df)) if isinstance(self.df, tuple) else self.df
         result = f"{self._symbol} {self.statistic:.3f}" + f" on {df} df" * (
             self._symbol != "difference"
@@ -38,9 +39,12 @@ class HypothesisTest:
         result += f", {_text.p_text(self.p_value)}"
         if self.r_squared is not None:
             result += f"; it explains {self.r_squared:.1%} of what the largest model does"
+        return result
+
+    def summary(self) -> _text.Summary:
         decimals = dict.fromkeys(["estimate", "se", "lower", "upper", "p_value", "neg2loglik"], 4)
         return _text.summary(
-            f"{_text.paragraph(self.name)}\n{result}",
+            f"{_text.paragraph(self.name)}\n{self._outcome()}",
             _text.table(self.table, decimals),
             notes=self.notes,
         )

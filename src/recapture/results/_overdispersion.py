@@ -7,6 +7,7 @@ import pandas as pd
 
 from recapture.results import _text
 from recapture.results._fit import Fit
+from recapture.results._result import Result
 
 METHODS = {
     "bootstrap": "the parametric bootstrap",
@@ -16,7 +17,7 @@ METHODS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Overdispersion:
+class Overdispersion(Result):
     """What `overdispersion` found.
 
     Attributes:

@@ -10,6 +10,7 @@ from recapture._arguments import counted
 from recapture._types import Floats
 from recapture.results import _text
 from recapture.results._bootstrap import Replicates
+from recapture.results._result import Result
 from recapture.results._subject import Subject, derived_section, heading, per_unit
 
 LEAST_ESS = 400
@@ -29,7 +30,7 @@ class _Draws(Replicates, Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior:
+class Posterior(Result):
     """What `model.sample()` found.
 
     Attributes:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from recapture.results import _text
 from recapture.results._posterior import Posterior
+from recapture.results._result import Result
 from recapture.results._subject import heading
 
 # What it means if the data's value is extremely high, and extremely low.
@@ -38,7 +39,7 @@ _EXTREME = 0.025
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PredictiveCheck:
+class PredictiveCheck(Result):
     """What `predictive_check` found.
 
     Attributes:

@@ -6,11 +6,12 @@ import pandas as pd
 
 from recapture.results import _text
 from recapture.results._fit import Fit
+from recapture.results._result import Result
 from recapture.results._subject import Subject, heading, per_unit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Profile:
+class Profile(Result):
     """What `fit.profile()` found.
 
     Attributes:

@@ -9,6 +9,7 @@ import pandas as pd
 from recapture.results import _text
 from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
+from recapture.results._result import Result
 from recapture.results._subject import derived_section, per_unit
 
 CRITERIA = {
@@ -37,7 +38,7 @@ class _Average(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection:
+class Selection(Result):
     """What `select` found.
 
     Attributes:

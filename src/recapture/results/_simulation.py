@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from recapture.results import _text
+from recapture.results._result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SimulationStudy:
+class SimulationStudy(Result):
     """What `simulation_study` found.
 
     Attributes:

@@ -12,6 +12,7 @@ from recapture.data._histories import Histories
 from recapture.results import _text
 from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
+from recapture.results._result import Result
 from recapture.results._selection import Selection
 
 SAMPLERS = ("gibbs", "emcee", "nuts")
@@ -27,7 +28,7 @@ QUANTITIES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Stopover:
+class Stopover(Result):
     """What `stopover` found. All stays are in `unit`.
 
     Attributes:
@@ -131,15 +132,16 @@ class Stopover:
         table["meaning"] = table["quantity"].map(QUANTITIES)
         return _text.table(table, dict.fromkeys(["estimate", "se", "lower", "upper"], 2), title)
 
-    def _by_occasion(self) -> str:
+    def _occasion_table(self) -> pd.DataFrame:
         table = _flagged(self.table)
         shown = table.loc[:, :"caught"].copy()
         for name in BY_OCCASION:
             cells = table[[name, f"{name}_lower", f"{name}_upper"]].itertuples(index=False)
             shown[name] = [_text.with_interval(cell, decimals=2) for cell in cells]
-        return _text.table(
-            shown.assign(status=table["status"]), {}, f"By occasion, from {self.name}"
-        )
+        return shown.assign(status=table["status"])
+
+    def _by_occasion(self) -> str:
+        return _text.table(self._occasion_table(), {}, f"By occasion, from {self.name}")
 
     def _long(self) -> pd.DataFrame:
         """Both tables in the form of a fit's `real`."""

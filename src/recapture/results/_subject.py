@@ -1,6 +1,7 @@
 """What a result needs to know of its model."""
 
-from typing import ClassVar, Protocol
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 
@@ -42,3 +43,16 @@ def per_unit(model: Subject) -> str:
         return ""
     unit = "unit of time" if data.unit == "occasion" else data.unit
     return f" ({model._RATES} per {unit})"
+
+
+def data_of(result: Any) -> Histories | None:
+    """The histories behind any result or model, if it keeps them."""
+    if result is None or isinstance(result, Histories):
+        return result
+    ways = ("data", "_data", "model", "fit", "best", "posterior")
+    return data_of(next((getattr(result, way) for way in ways if hasattr(result, way)), None))
+
+
+def inputs_of(result: Any) -> list[Path]:
+    """The files that were read for it, and so must not be written over."""
+    return data._log.files if (data := data_of(result)) else []

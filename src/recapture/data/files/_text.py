@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from hashlib import sha256
 from pathlib import Path
 
 from recapture._arguments import counted
@@ -46,7 +47,9 @@ def read_bytes(path: Path, log: Log) -> bytes:
             "the species and the columns that you need."
         )
     log.files.append(path.resolve())
-    return b"".join(pieces)
+    content = b"".join(pieces)
+    log.digests.append((path.name, sha256(content).hexdigest()))
+    return content
 
 
 def decode(raw: bytes, path: Path, encoding: str | None, log: Log) -> str:

@@ -45,7 +45,7 @@ def read_effort(
         )
     if isinstance(effort, list | tuple | pd.Index | pd.Series | np.ndarray):
         return Effort(np.array([times.given(day, "effort") for day in effort], int), None, idle)
-    own = Log(files=log.files)
+    own = Log(files=log.files, digests=log.digests)
     try:
         table = Source(effort, Dialect(), own).table(_suits, [])
         choice = for_other_table(choice, table.columns)

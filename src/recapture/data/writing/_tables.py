@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,28 +36,30 @@ def as_delimited(table: pd.DataFrame, delimiter: str) -> bytes:
     return "".join(line + "\n" for line in lines).encode(errors="replace")
 
 
-def as_workbook(table: pd.DataFrame) -> bytes:
+def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """A sheet for each, by its name."""
     import xlsxwriter
 
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        as_text = book.add_format({"num_format": "@"})
+        for name, table in tables.items():
+            _fill(book.add_worksheet(name), table, as_text)
+    return content.getvalue()
+
+
+def _fill(sheet: Any, table: pd.DataFrame, as_text: Any) -> None:
     if np.greater(table.shape, _SHEET_SHAPE).any():
         raise DataError(
             f"{len(table):,} rows of {table.shape[1]:,} columns do not fit on a sheet. Write CSV."
         )
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        sheet, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})
-        for row, column, value in _cells(table):
-            if (
-                isinstance(value, int | float)
-                and not isinstance(value, bool)
-                and np.isfinite(value)
-            ):
-                sheet.write_number(row, column, value)
-            elif len(str(value)) <= _CELL_LENGTH:
-                sheet.write_string(row, column, str(value), as_text)
-            else:
-                raise DataError(f"A value of {table.columns[column]!r} is too long for a cell.")
-    return content.getvalue()
+    for row, column, value in _cells(table):
+        if isinstance(value, int | float) and not isinstance(value, bool) and np.isfinite(value):
+            sheet.write_number(row, column, value)
+        elif len(str(value)) <= _CELL_LENGTH:
+            sheet.write_string(row, column, str(value), as_text)
+        else:
+            raise DataError(f"A value of {table.columns[column]!r} is too long for a cell.")
 
 
 def _cells(table: pd.DataFrame) -> Iterator[tuple[int, int, Any]]:

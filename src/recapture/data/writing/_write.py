@@ -31,7 +31,9 @@ def write(data: Histories, path: Any, format: str | None, marks: bool) -> None:
     else:
         table, notes = data.to_frame(), _not_in_a_table(data)
         delimiter = "," if kind == "csv" else "\t"
-        content = as_workbook(table) if kind == "xlsx" else as_delimited(table, delimiter)
+        content = (
+            as_workbook({"Sheet1": table}) if kind == "xlsx" else as_delimited(table, delimiter)
+        )
     if data._unpooled is not None and data.dates is not None and data.unit != "year":
         notes.append("The file holds pooled occasions only. A minimum stopover needs the records.")
     write_whole(path, content, data._log.files)

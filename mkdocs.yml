@@ -1,0 +1,35 @@
+site_name: recapture
+site_description: Capture-recapture analysis in Python
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            merge_init_into_class: true
+            filters: ["!^_"]
+            docstring_options: {warnings: false}
+nav:
+  - index.md
+  - Tutorials: [tutorial-selection.md, tutorial-stopover.md, tutorial-bayes.md]
+  - Data: [data.md, formats.md, records.md]
+  - Models:
+      [models.md, cjs.md, seniority.md, pradel.md, popan.md, multistate.md, transience.md,
+       passage.md, random-effects.md]
+  - Analysis: [goodness-of-fit.md, fitting.md, selection.md, stopover.md, bayes.md, planning.md]
+  - Output: [report.md, plots.md, saving.md]
+  - Reference: [command-line.md, api.md, cluster.md, troubleshooting.md, mark.md, limits.md]
+  - Evidence: [agreement.md, validation.md, speed.md, architecture.md]

@@ -1,0 +1,71 @@
+"""The options that write a result to files."""
+
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import recapture as rc
+from recapture._arguments import one_of
+from recapture.cli._data_options import option
+
+
+def _writing(text: str, metavar: str) -> Any:
+    return option(text, metavar, "Writing files")
+
+
+@dataclass
+class Files:
+    plot: Annotated[
+        list[str] | None,
+        _writing("A .png, .svg or .pdf of the main plot; or of another: traces=FILE.", "FILE"),
+    ] = None
+    export: Annotated[
+        list[str] | None,
+        _writing("Tables as .csv or .xlsx, or draws as .nc; one table: derived=FILE.", "FILE"),
+    ] = None
+    save: Annotated[Path | None, _writing("The result, for rc.load or a report.", "FILE")] = None
+
+    def check(self) -> None:
+        """Refuse what would fail after the analysis, before it."""
+        if not (self.plot or self.export or self.save):
+            return
+        from recapture.data.writing._file import refuse_unwritable
+
+        for texts, endings in ((self.plot, ".png .svg .pdf"), (self.export, ".csv .xlsx .nc")):
+            for _, path in map(_split, texts or []):
+                one_of(path.suffix.lower(), endings.split(), f"ending of {path}:", rc.DataError)
+                refuse_unwritable(path)
+        if self.save:
+            refuse_unwritable(self.save)
+
+    def beside(self, *results: Any) -> "Files":
+        """The same, with further results to take plots and draws from."""
+        self._beside = results
+        return self
+
+    def write(self, *results: Any) -> None:
+        """The first result is the command's own. A plot or draws that it lacks are another's."""
+        first, others = (
+            results[0],
+            [one for one in (*results, *getattr(self, "_beside", ())) if hasattr(one, "save")],
+        )
+        if self.save:
+            first.save(self.save)
+            print(f"Saved {self.save}.", file=sys.stderr)
+        for name, path in map(_split, self.export or []):
+            drawn = (one for one in others if isinstance(one, rc.Posterior))
+            (next(drawn, first) if path.suffix.lower() == ".nc" else first).export(path, name)
+            print(f"Wrote {path}.", file=sys.stderr)
+        for kind, path in map(_split, self.plot or []):
+            from recapture.plots._plot import plots_of
+
+            source = next((one for one in others if kind in plots_of(one)), first)
+            rc.plot(source, kind, path=path)
+            print(f"Wrote {path}.", file=sys.stderr)
+
+
+def _split(text: str) -> tuple[str | None, Path]:
+    found = re.fullmatch(r"([a-z_]+)=(.+)", text)
+    return (found[1], Path(found[2]).expanduser()) if found else (None, Path(text))

@@ -1,0 +1,94 @@
+"""The commands that a new user starts with."""
+
+import os
+import shlex
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import recapture as rc
+from recapture.cli import _syntax
+from recapture.cli._console import TYPED, running
+from recapture.cli._data_options import Data
+from recapture.cli._options import By, CHat, Design, Jobs, Sampling, Scheduler, Seed
+
+
+def report(
+    data: Data,
+    design: Design,
+    sampling: Sampling,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The page to write.")] = Path(
+        "report.html"
+    ),
+    title: Annotated[str | None, typer.Option(help="By default it names the file.")] = None,
+    stopover: Annotated[
+        bool | None,
+        typer.Option(
+            "--stopover/--no-stopover", help="Estimate stays; by default for one season's data."
+        ),
+    ] = None,
+    by: By = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(help="Replicates; else 10000 for stays, and 1000 for the model.")
+    ] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(help="gibbs, emcee, nuts or rjmcmc; else the best.")
+    ] = None,
+    blocks: Annotated[float | None, typer.Option(help="As for the stopover command.")] = None,
+    tail: Annotated[str | None, typer.Option(help="Likewise: weighted, mean or last.")] = None,
+    night_migrant: Annotated[
+        bool, typer.Option("--night-migrant", help="Add a day to the minimum stopover.")
+    ] = False,
+    c_hat: CHat = 1.0,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Analyse a file, and write one page.
+
+    The page has the answer, the fit, models, stays, MLE beside Bayes, and methods. No option is
+    needed. Repeat a formula's option to rank several. The file may also be a saved result.
+    """
+    with running(summarises=True, jobs=jobs, scheduler=scheduler):
+        from recapture.inference._parallel import settled_seed
+        from recapture.reporting._report import build
+        from recapture.saving._archive import is_saved
+
+        given: dict[str, Any] = {
+            "stopover": stopover, "by": _syntax.all_words(by) or None, "bootstrap": bootstrap,
+            "method": _syntax.all_words(method) or None, "c_hat": None if c_hat == 1 else c_hat,
+            "blocks": blocks, "tail": tail, "night_migrant": night_migrant or None, "seed": seed,
+        }  # fmt: skip
+        words = ["recapture", *TYPED.get()]
+        if is_saved(data.file):
+            every = vars(data) | vars(design) | vars(sampling)
+            source = rc.load(every.pop("file"))
+            given |= {name: value for name, value in every.items() if value}
+        else:
+            source = data.read()
+            given |= sampling.options(source) | _model(design, source)
+            given["seed"] = settled_seed(seed)
+            words += ["--seed", str(given["seed"])] * (seed is None)
+        command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        result = build([source], output, title, given, jobs, command)
+        print(f"{result.summary()}\n\nWrote {output}, with {len(result.notes)} notes under Doubts.")
+
+
+def _model(design: Design, data: "rc.Histories") -> dict[str, Any]:
+    """Unless a model is named, --gamma and --r are for the stays."""
+    own = design if design.model else replace(design, gamma=None, r=None)
+    model, _, options = own.call(data, ["~ 1"])
+    return {"model": model, **{k: v for k, v in options.items() if v}, **design.given()}
+
+
+def example(
+    folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("examples"),
+) -> None:
+    """Write the simulated example files."""
+    with running(summarises=False, compiles=False):
+        from recapture.data._examples import copy_examples
+
+        print("Simulated data:", *copy_examples(folder), sep="\n  ")

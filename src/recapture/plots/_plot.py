@@ -1,0 +1,122 @@
+"""Which plots a result has."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from recapture._arguments import listed, one_of
+from recapture._errors import DataError, ModelError
+from recapture.analysis._shrinkage import pooled_parameters
+from recapture.data._histories import Histories
+from recapture.data.writing._file import path_of, write_whole
+from recapture.models._jolly_seber_stopover import JollySeberStopover
+from recapture.models._model import Model
+from recapture.models._multistate import Multistate
+from recapture.plots import _bayes, _estimates, _models, _stays, _studies
+from recapture.plots._canvas import FORMATS, rendered, styled
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._check import Check
+from recapture.results._comparison import Comparison
+from recapture.results._fit import Fit
+from recapture.results._gof import GoodnessOfFit
+from recapture.results._jumps import JumpPosterior
+from recapture.results._posterior import Posterior
+from recapture.results._predictive import PredictiveCheck
+from recapture.results._profile import Profile
+from recapture.results._selection import Selection
+from recapture.results._simulation import SimulationStudy
+from recapture.results._stopover import Stopover
+from recapture.results._subject import data_of, inputs_of
+
+_Plots = dict[str, Callable[[], Figure]]
+
+
+def plot(
+    result: Any,
+    kind: str | None = None,
+    *,
+    parameter: str | Sequence[str] | None = None,
+    over: str | None = None,
+    path: str | PathLike[str] | None = None,
+) -> Figure:
+    """Draw a result, a model or histories, and return the matplotlib figure.
+
+    Args:
+        result: What to draw. A list of fits, bootstraps and posteriors is compared first.
+        kind: "estimates", "covariate", "stopover", "comparison", "priors", "traces", "profiles",
+            "weights", "pims", "movement", "shrinkage", "arrivals", "present", "groups", "captures",
+            "tests", "predictive" or "coverage". By default the result's main plot.
+        parameter: One or several, to draw only those.
+        over: The covariate to draw predictions over.
+        path: A `.png`, `.svg` or `.pdf` file to write it to.
+    """
+    if isinstance(result, list | tuple):
+        from recapture.analysis._compare import compare
+
+        result = compare(*result)
+    target = None if path is None else picture_file(path)
+    plots = plots_of(result, parameter, over)
+    if not plots:
+        raise ModelError(f"There is no plot of a {type(result).__name__}.")
+    kind = kind or ("covariate" if over else next(iter(plots)))
+    if not isinstance(kind, str) or kind not in plots:
+        raise ModelError(
+            f"This {type(result).__name__} has no plot {kind!r}. It has: {listed(plots, 20)}."
+        )
+    with styled():
+        figure = plots[kind]()
+    for axis in figure.axes:  # they lie within it, and measuring each of them is slow
+        for artist in (*axis.patches, *axis.lines, *axis.collections):
+            artist.set_in_layout(False)
+    if target:
+        write_whole(target, rendered(figure, target.suffix.lower()[1:]), inputs_of(result))
+    return figure
+
+
+def picture_file(path: Any) -> Path:
+    target = path_of(path)
+    one_of(target.suffix.lower(), [f".{kind}" for kind in FORMATS], "ending for a plot:", DataError)
+    return target
+
+
+def plots_of(result: Any, parameter: Any = None, over: str | None = None) -> _Plots:
+    """Each that suits it, by its kind, with the main one first."""
+    plots: _Plots = {}
+
+    def add(kind: str, types: Any, draw: Callable[..., Figure], *arguments: Any) -> None:
+        if isinstance(result, types):
+            plots[kind] = partial(draw, result, *arguments)
+
+    model = getattr(getattr(result, "best", result), "model", result)
+    estimated = Fit | Bootstrap | Posterior | Selection
+    add("stopover", Stopover, _stays.by_occasion, parameter)
+    add("weights", Selection | Stopover, _models.weights)
+    add("comparison", Comparison, _estimates.estimates, parameter)
+    add("groups", JumpPosterior, _bayes.groups)
+    add("profiles", Profile, _models.profiles, parameter)
+    add("estimates", estimated | Profile, _estimates.estimates, parameter)
+    add("profiles", Fit, _models.profiles, parameter)
+    add("traces", Posterior, _bayes.traces, parameter)
+    add("tests", GoodnessOfFit, _studies.fit_tests)
+    add("predictive", PredictiveCheck, _bayes.predictive)
+    add("coverage", SimulationStudy, _studies.coverage)
+    if not isinstance(result, JumpPosterior):
+        add("priors", Posterior, _bayes.priors, parameter)
+    if isinstance(result, estimated) and (over or _estimates.covariates_of(result)):
+        add("covariate", estimated, _estimates.over_covariate, parameter, over)
+    if isinstance(model, Multistate):
+        add("movement", estimated, _models.movement)
+    if isinstance(model, JollySeberStopover):
+        add("arrivals", estimated, _stays.passage, "arrivals")
+        add("present", estimated, _stays.passage, "present")
+    if isinstance(result, Fit | Bootstrap | Posterior) and pooled_parameters(result):
+        add("shrinkage", estimated, _models.shrinkage, parameter)
+    if isinstance(model, Model):
+        plots["pims"] = partial(_models.pims, model, parameter)
+    if isinstance(data_of(result), Histories) and (plots or isinstance(result, Histories | Check)):
+        plots["captures"] = partial(_stays.captures, result)
+    return plots

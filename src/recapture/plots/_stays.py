@@ -1,0 +1,96 @@
+"""Captures and stays by occasion, and the passage of birds."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from recapture._arguments import as_list, one_of
+from recapture.data._sparse import run_starts
+from recapture.design._waves import WAVE
+from recapture.plots._canvas import (
+    COLOURS,
+    GREY,
+    band,
+    labels_of,
+    legend,
+    panels,
+    points,
+    times,
+    wrapped,
+)
+from recapture.plots._estimates import rows_of
+from recapture.results._stopover import BY_OCCASION, Stopover
+from recapture.results._subject import data_of
+from recapture.results._words import label_of
+
+_MOST_GROUPS = 4
+
+
+def captures(result: Any) -> Figure:
+    """By day if the days are known, and for each of a few groups."""
+    data = data_of(result)
+    assert data is not None
+    row, occasion, time = data._captures
+    daily = data.dates is not None and data.unit == "day" and data._unpooled is not None
+    if daily:
+        assert data.dates is not None
+        offset = np.round(time - data._times[occasion]).astype(np.int64)
+        daily = bool(((offset >= 0) & (offset < 400)).all())
+    group, groups = data._grouping()
+    if len(groups) > _MOST_GROUPS:
+        group, groups = data._split([])
+    figure, axes = panels(len(groups), height=2.4 if len(groups) == 1 else 1.7, sharex=True)
+    first = run_starts(row)
+    for i, (axis, label) in enumerate(zip(axes, labels_of(groups), strict=True)):
+        x = times(axis, data, data._numbers)[occasion] + (offset if daily else 0)
+        places, at = np.unique(x, return_inverse=True)
+        weights = data._weights[row] * (group[row] == i)
+        new, again = (np.bincount(at, weights * own, len(places)) for own in (first, ~first))
+        width = 0.8 * (np.diff(places).min() if len(places) > 1 else 1)
+        entries = {
+            "newly marked": axis.bar(places, new, width, color=COLOURS[5]),
+            "recaptured": axis.bar(places, again, width, bottom=new, color=COLOURS[1]),
+        }
+        axis.set(ylabel="Animals caught", title=wrapped(label, 60))
+        axis.label_outer()
+    legend(figure, entries)
+    return figure
+
+
+def by_occasion(stay: Stopover, parameter: Any) -> Figure:
+    names = [one_of(n, BY_OCCASION, "stay") for n in as_list(parameter)] or BY_OCCASION[::-1]
+    long, groups = stay._long().dropna(subset="occasion"), stay.overall.index.names[:-1]
+    long = long.assign(_label=labels_of(long[list(groups)]))
+    figure, axes = panels(len(names), height=2.2)
+    span, entries, n = stay.data.intervals.sum(), {}, long["_label"].nunique()
+    for axis, name in zip(axes, names, strict=True):
+        rows = long[long["parameter"] == name]
+        x = pd.Series(times(axis, stay.data, rows["occasion"]), rows.index)
+        step = np.diff(np.unique(x)).min() * 0.5 / n
+        for i, (label, some) in enumerate(rows.groupby("_label", sort=False)):
+            entries[label] = points(axis, x[some.index] + step * (i - (n - 1) / 2), some, i)
+        if (rows[["estimate", "upper"]] > span).any(axis=None):
+            entries["length of the study"] = axis.axhline(span, color=GREY, ls="--", lw=1)
+        axis.set_ylabel(label_of(name, stay.data).partition(" (")[0].replace(", ", ",\n"))
+        axis.set_ylim(bottom=0)
+    legend(figure, {label: line for label, line in entries.items() if label})
+    return figure
+
+
+def passage(result: Any, name: str) -> Figure:
+    """`name` is that of the derived rows: "arrivals" or "present"."""
+    table, data = rows_of(result), data_of(result)
+    assert data is not None
+    rows, (figure, (axis,)) = table[table["parameter"] == name], panels(1, height=3)
+    x = times(axis, data, rows["occasion"])
+    entries = {"estimate, with its 95% interval": band(axis, x, rows, 0)}
+    waves = table[table["parameter"] == "arrival_mean"]
+    for mean in waves["estimate"] if name == "arrivals" and WAVE in waves else ():
+        at = np.interp(mean - 1, data._times, x)
+        entries["mean of a wave"] = axis.axvline(at, color=COLOURS[1], ls=":")
+    axis.set_ylabel(label_of(name, data).partition(" (")[0])
+    axis.set_ylim(bottom=0)
+    legend(axis, entries)
+    return figure

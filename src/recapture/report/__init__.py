@@ -1,1 +1,0 @@
-"""Results as a terminal or another program reads them."""

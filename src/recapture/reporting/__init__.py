@@ -1,0 +1,1 @@
+"""Results as a reader or another program takes them: pages, tables, JSON and progress."""

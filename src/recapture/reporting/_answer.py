@@ -1,0 +1,178 @@
+"""The findings in plain words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture._arguments import counted
+from recapture.data._histories import Histories
+from recapture.plots._canvas import labels_of
+from recapture.plots._estimates import rows_of, telling
+from recapture.reporting._contents import Contents
+from recapture.reporting._page import Block, Items, Text
+from recapture.results._comparison import Comparison
+from recapture.results._fit import Fit
+from recapture.results._gof import GoodnessOfFit
+from recapture.results._jumps import JumpPosterior
+from recapture.results._posterior import Posterior
+from recapture.results._selection import CRITERIA, Selection
+from recapture.results._stopover import Stopover
+from recapture.results._text import key_names, p_text, row_labels, shown
+from recapture.results._words import label_of, plural, unit_of
+
+_MOST_LISTED, _MOST_MODELS = 6, 3
+_DERIVED = ("stay", "transients")  # those worth a sentence
+_STATUS = {
+    "boundary": "at the boundary",
+    "fixed": "fixed",
+    "extrapolated": "longer than the study",
+    "confounded": "largely from the prior",
+    "unidentified": "from the prior alone",
+}
+
+
+def answer(contents: Contents) -> list[Block]:
+    blocks: list[Block] = [block for stay in contents.of(Stopover) for block in _stays(stay)]
+    blocks += map(_ranking, contents.of(Selection))
+    for lead in contents.leads[:_MOST_MODELS]:
+        blocks += _estimates(lead)
+    blocks += map(_groups, contents.of(JumpPosterior))
+    blocks += (_fit(test, contents) for test in contents.of(GoodnessOfFit))
+    blocks += map(_agreement, contents.of(Comparison)[:1])
+    runs: list[Fit | Posterior] = [*contents.fits, *contents.of(Posterior)]
+    if not all(one.converged for one in runs):
+        blocks.append(Text("A fit or a chain did not converge. See the doubts.", "caution"))
+    if n := len(contents.failures):
+        text = f"{counted(n, 'step')} could not be done. {contents.failures[0][1]}"
+        blocks.append(Text(text, "caution"))
+    return blocks or [Text("These results estimate no parameter. Their tables follow.")]
+
+
+def _number(row: Any, decimals: int | None = None, unit: str = "") -> str:
+    """An estimate with its unit, and its interval or why it has none."""
+    value, status = row["estimate"], row["status"]
+    if np.isnan(value):
+        return "not estimable"
+    if np.isinf(value):
+        return "not finite"
+    if decimals is None:
+        decimals = 3 if abs(value) < 2 else 2 if abs(value) < 100 else 0
+    low, high = (
+        f"{row[end]:,.{decimals}f}".replace("inf", "infinity") for end in ("lower", "upper")
+    )
+    more = [f"95% interval {low} to {high}"] * bool(pd.notna(row["lower"]))
+    more += [_STATUS[status]] if status in _STATUS else []
+    return f"{value:,.{decimals}f} {unit}".strip() + f" ({'; '.join(more)})" * bool(more)
+
+
+def _stays(stay: Stopover) -> list[Block]:
+    blocks: list[Block] = [Text(stay._alarm, "caution")] * bool(stay._alarm)
+    table, unit = stay.overall.reset_index(), plural(unit_of(stay.data))
+    labels = np.array(labels_of(table[stay.overall.index.names[:-1]]), dtype=object)
+    for label, rows in table.groupby(labels, sort=False):
+        total, arrival, least = (
+            _number(rows.set_index("quantity").loc[name], 2, unit)
+            for name in ("total", "per_arrival", "minimum")
+        )
+        start = f"For {label}, the" if label else "The"
+        blocks.append(
+            Text(
+                f"{start} whole stay of the animals present was {total}. The mean stay of an "
+                f"animal that arrived was {arrival}. Between their first and last captures, those "
+                f"caught twice stayed {least}."
+            )
+        )
+    return [*blocks, Text(f"These stays are from {stay.name}.", "aside")]
+
+
+def _ranking(selection: Selection) -> Text:
+    table = selection.table.dropna(subset="delta")
+    best, close = table.iloc[0], int((table["delta"][1:] < 2).sum())
+    if len(table) == 1:
+        return Text(f"One model was fitted, {best['model']}.")
+    name = CRITERIA[selection.criterion]
+    rivals = f" {counted(close, 'other model')} {'is' if close == 1 else 'are'} nearly as good."
+    return Text(
+        f"Of {len(table)} models, {best['model']} has the most support, with {best['weight']:.0%} "
+        f"of the {name} weight." + rivals * bool(close)
+    )
+
+
+def _estimates(lead: Fit | Posterior) -> list[Block]:
+    table, data = rows_of(lead), lead.model.data
+    wanted = table["parameter"].isin([*lead.real["parameter"], *_DERIVED])
+    items = [
+        _sentence(name, rows, data, isinstance(lead, Fit))
+        for name, rows in table[wanted].groupby("parameter", sort=False)
+        if not name.startswith("new_")
+    ]
+    how = f"maximum likelihood{lead._adjusted}" if isinstance(lead, Fit) else "its posterior means"
+    return [Text(f"Under {type(lead.model).__name__} {lead.model.name}, by {how}:"), Items(items)]
+
+
+def _sentence(name: str, rows: pd.DataFrame, data: Histories, is_fit: bool) -> str:
+    if name == "psi" and (moves := rows["state"] != rows["to_state"]).any():
+        rows = rows[moves]
+    keys = telling(rows, *["state", "to_state"] * (name == "psi"))
+    labels = pd.Series([f"for {x}" if x else "" for x in labels_of(keys)], rows.index)
+    if name == "psi":
+        moves = "from " + rows["state"].astype(str) + " to " + rows["to_state"].astype(str)
+        labels = (moves + " " + labels).str.strip()
+    known = rows[~rows["status"].isin(["confounded", "unidentified"] * is_fit)]
+    start = label_of(name, data)
+    if known.empty:
+        return f"{start} cannot be estimated from these data."
+    if len(known) > _MOST_LISTED:
+        ends = (known["estimate"].idxmin(), known["estimate"].idxmax())
+        low, high = (f"{_number(known.loc[i])} {labels[i]}" for i in ends)
+        text = f"{start} ranges from {low}, to {high}."
+    else:
+        parts = (f"{_number(row)} {labels[i]}".strip() for i, row in known.iterrows())
+        text = f"{start} is {'; '.join(parts)}."
+    lost = len(rows) - len(known)
+    return text + f" {counted(lost, 'further value')} cannot be estimated." * bool(lost)
+
+
+def _groups(posterior: JumpPosterior) -> Text:
+    best = posterior.group_probabilities.to_dict("records")[0]
+    return Text(
+        f"The likeliest numbers of arrival waves and of retention groups are "
+        f"{shown(best['arrival_groups'])} and {shown(best['retention_groups'])}, with a posterior "
+        f"probability of {best['probability']:.2f}."
+    )
+
+
+def _fit(test: GoodnessOfFit, contents: Contents) -> Text:
+    chance = test.table.loc["total", "p_value"]
+    facts = f"({p_text(chance)}; c-hat {test.c_hat:.2f})"
+    if chance >= 0.05:
+        some = ((test.table["p_value"] < 0.05) & (test.table["df"] > 0)).any()
+        if "z_p_value" in test.table:
+            some |= (test.table["z_p_value"] < 0.05).any()
+        but = ", although one of its parts does" * bool(some)
+        return Text(f"The overall test finds no lack of fit {facts}{but}.")
+    fits = [*contents.fits, *(stay.survival for stay in contents.of(Stopover))]
+    allowed = bool(fits) and all(fit.c_hat > 1 for fit in fits)
+    return Text(
+        f"The general model does not fit {facts}. "
+        + (
+            "The intervals allow for a c-hat, but the estimates may still be biased."
+            if allowed
+            else "Unless these models answer the cause, their intervals are too narrow and their "
+            "estimates may be biased. The section on fit says what to try."
+        ),
+        "caution",
+    )
+
+
+def _agreement(comparison: Comparison) -> Text:
+    table = comparison.table
+    labels = pd.Series(row_labels(table[key_names(table)]))
+    noted, methods = labels[table["note"] != ""].nunique(), ", ".join(comparison.methods)
+    if not noted:
+        return Text(f"The methods ({methods}) agree on every parameter.")
+    return Text(
+        f"The methods ({methods}) disagree, or need a caution, on {noted} of "
+        f"{counted(labels.nunique(), 'parameter')}. The reasons are beside their table."
+    )

@@ -1,0 +1,60 @@
+"""The results that a report is made from, and the steps that failed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from recapture._errors import ClusterError, RecaptureError
+from recapture.data._histories import Histories
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._fit import Fit
+from recapture.results._posterior import Posterior
+from recapture.results._profile import Profile
+from recapture.results._selection import Selection
+
+_Kind = TypeVar("_Kind")
+
+
+@dataclass
+class Contents:
+    """It grows as the analysis goes on.
+
+    Attributes:
+        remarks: What was assumed for want of an option.
+        failures: For each step that failed, the section that misses it and a sentence.
+    """
+
+    data: Histories | None
+    results: list[Any] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    failures: list[tuple[str, str]] = field(default_factory=list)
+
+    def of(self, kind: type[_Kind]) -> list[_Kind]:
+        return [result for result in self.results if isinstance(result, kind)]
+
+    @property
+    def fits(self) -> list[Fit]:
+        """Those that were given, are best in a ranking, or lie behind an interval."""
+        behind = [one.fit for one in self.results if isinstance(one, Bootstrap | Profile)]
+        return list(dict.fromkeys([*self.of(Fit), *(s.best for s in self.of(Selection)), *behind]))
+
+    @property
+    def leads(self) -> list[Fit | Posterior]:
+        """One result for each model: its fit, or else its posterior."""
+        found: dict[tuple[type, str, int], Fit | Posterior] = {}
+        results: list[Fit | Posterior] = [*self.fits, *self.of(Posterior)]
+        for one in results:
+            found.setdefault((type(one.model), one.model.name, one.model.data.n_animals), one)
+        return list({id(one): one for one in [*self.fits, *found.values()]}.values())
+
+    @contextmanager
+    def step(self, section: str, what: str) -> Iterator[None]:
+        """If what is inside fails, say so and go on."""
+        try:
+            yield
+        except ClusterError:
+            raise
+        except Exception as error:
+            kind = "" if isinstance(error, RecaptureError) else f"{type(error).__name__}: "
+            self.failures.append((section, f"{what} failed, and is left out. {kind}{error}"))

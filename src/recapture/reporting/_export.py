@@ -1,0 +1,54 @@
+"""Tables for spreadsheets, and draws for ArviZ."""
+
+import tempfile
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from recapture._arguments import one_of
+from recapture._errors import DataError, ModelError
+from recapture.data.writing._file import path_of, write_whole
+from recapture.data.writing._tables import as_delimited, as_workbook
+from recapture.reporting._tables import notes_of, tables_of
+from recapture.results._posterior import Posterior
+from recapture.results._subject import inputs_of
+
+ENDINGS = (".csv", ".xlsx", ".nc")
+
+
+def export(result: Any, path: str | PathLike[str], table: str | None) -> None:
+    target = path_of(path)
+    ending = one_of(target.suffix.lower(), ENDINGS, "ending for an export:", DataError)
+    if ending == ".nc":
+        content = _as_netcdf(result)
+    else:
+        tables = {name: _with_days(one) for name, one in tables_of(result).items()}
+        if table is not None:
+            tables = {table: tables[one_of(table, tables, "table")]}
+        elif notes := notes_of(result):
+            tables["notes"] = pd.DataFrame({"note": notes})
+        first = next(iter(tables.values()))
+        content = as_delimited(first, ",") if ending == ".csv" else as_workbook(tables)
+    write_whole(target, content, inputs_of(result))
+
+
+def _with_days(table: pd.DataFrame) -> pd.DataFrame:
+    days = table.select_dtypes("datetime")
+    return table.assign(**{name: days[name].dt.strftime("%Y-%m-%d") for name in days})
+
+
+def _as_netcdf(result: Any) -> bytes:
+    posterior = result if isinstance(result, Posterior) else getattr(result, "posterior", None)
+    if posterior is None:
+        raise ModelError(
+            f"NetCDF is for the draws of a posterior, and this {type(result).__name__} has none. "
+            "Export .csv or .xlsx."
+        )
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ has news
+        draft = Path(folder) / "draws.nc"
+        posterior.to_arviz().to_netcdf(str(draft), engine="h5netcdf")
+        return draft.read_bytes()

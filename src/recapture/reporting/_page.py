@@ -1,0 +1,106 @@
+"""The parts of a page, and their HTML. The template escapes all text."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from recapture.reporting._tables import flat
+from recapture.results._text import shown
+
+_DECIMALS = (
+    dict.fromkeys(["estimate", "se", "mean", "sd", "median", "lower", "upper", "p_value"], 4)
+    | dict.fromkeys(["z_p_value", "probability", "truth", "bias", "rmse", "width"], 4)
+    | dict.fromkeys(["weight", "model_weight", "r_hat", "chi2", "z", "rate", "coverage"], 3)
+    | dict.fromkeys(["neg2loglik", "aic", "aicc", "bic", "qaic", "qaicc", "qbic", "delta"], 2)
+    | dict.fromkeys(["deviance", "qdeviance", "waic", "loo", "p_loo", "overlap"], 2)
+    | {"ess": 0}
+)
+_MOST_ROWS, _PROSE = 400, 36
+
+
+class Text(NamedTuple):
+    text: str
+    style: str = ""  # "caution" or "aside"
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Code(NamedTuple):
+    text: str
+
+
+class Items(NamedTuple):
+    items: Sequence[str]
+
+
+class Image(NamedTuple):
+    source: str
+    caption: str
+
+
+class Table(NamedTuple):
+    name: str
+    caption: str
+    columns: list[str]
+    kinds: list[str]  # of each column: "number", "prose" or "word"
+    rows: list[tuple[str, ...]]
+    more: str
+
+
+Block: TypeAlias = Text | Heading | Code | Items | Image | Table
+
+
+class Section(NamedTuple):
+    name: str
+    title: str
+    blocks: list[Block]
+
+
+def table(
+    frame: pd.DataFrame,
+    name: str,
+    caption: str,
+    *,
+    decimals: int | None = None,
+    most: int = _MOST_ROWS,
+) -> Table:
+    """Columns without a value are left out. `decimals` replaces the usual four."""
+    columns, kinds, cells = [], [], []
+    for column, values in flat(frame).iloc[:most].items():
+        places = _DECIMALS.get(column)
+        texts = [shown(value, decimals if decimals and places == 4 else places) for value in values]
+        if any(texts):
+            prose = "prose" if max(map(len, texts)) > _PROSE else "word"
+            columns.append(column)
+            kinds.append("number" if values.dtype.kind in "iuf" else prose)
+            cells.append(texts)
+    more = f"These are the first {most} of {len(frame):,} rows. An export has them all."
+    rows = list(zip(*cells, strict=True))
+    return Table(name, caption, columns, kinds, rows, more * (len(frame) > most))
+
+
+def image(svg: bytes, caption: str) -> Image:
+    return Image("data:image/svg+xml;base64," + b64encode(svg).decode(), caption)
+
+
+@cache
+def _macros() -> Any:
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined)
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.from_string((files(__package__) / "page.html").read_text("utf-8")).module
+
+
+def page(title: str, subtitle: str, sections: list[Section]) -> str:
+    return str(_macros().page(title, subtitle, sections))
+
+
+def fragment(blocks: list[Block]) -> str:
+    return str(_macros().fragment(blocks))

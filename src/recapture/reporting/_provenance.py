@@ -1,0 +1,68 @@
+"""What it takes to repeat a report."""
+
+import platform
+from hashlib import sha256
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture.data._histories import Histories
+from recapture.reporting._contents import Contents
+from recapture.reporting._page import Block, Code, Text, table
+
+_PACKAGES = ("recapture", "numpy", "scipy", "pandas", "numba", "formulaic", "emcee", "nutpie")
+
+
+def provenance(contents: Contents, command: str) -> list[Block]:
+    """Without a `command`, the results were the user's own, and their models are spelled out."""
+    blocks: list[Block] = [Text("This repeats the analysis:"), Code(command)]
+    if not command:
+        calls = dict.fromkeys(_call(lead.model) for lead in contents.leads)
+        text = (
+            "The report was made from results in Python. Save those to keep all that defines them."
+        )
+        blocks = [Text(text), *[Code("\n".join(calls))] * bool(calls)]
+    seeds: dict[int, list[str]] = {}
+    for result in contents.results:
+        if (seed := getattr(result, "seed", None)) is not None:
+            seeds.setdefault(seed, []).append(type(result).__name__)
+    facts = [
+        ("seed" + f" of the {', '.join(dict.fromkeys(kinds))}" * (len(seeds) > 1), str(seed))
+        for seed, kinds in seeds.items()
+    ]
+    if (data := contents.data) is not None:
+        facts += [(f"SHA-256 of {name}", digest) for name, digest in data._log.digests]
+        facts.append(("SHA-256 of the histories as read", _checksum(data)))
+    versions = [f"{name} {version(name)}" for name in _PACKAGES]
+    facts.append(("versions", ", ".join([*versions, f"Python {platform.python_version()}"])))
+    facts.append(("system", f"{platform.system()} on {platform.machine()}"))
+    return [*blocks, table(pd.DataFrame(facts, columns=["what", "value"]), "provenance", "")]
+
+
+def _checksum(data: Histories) -> str:
+    text = data.to_frame().to_csv(index=False, lineterminator="\n")
+    text += ",".join(map(repr, data.intervals.tolist()))
+    return sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def _call(model: Any) -> str:
+    name, (occasions, _, planner, _) = type(model).__name__, model._recipe
+    options = {key: value for key, value in planner.keywords.items() if key != "texts"}
+    given = {**(model._formulas or {}), "occasions": occasions, **options}
+    start = name if model._formulas else f"{name}.from_pims"
+    return f"{model.name}: rc.{start}(data, {arguments(given)})"
+
+
+def arguments(given: dict[str, Any]) -> str:
+    """As in a call, without those that are empty. A table is only named."""
+    words = []
+    for key, value in given.items():
+        if isinstance(value, pd.DataFrame | pd.Series | np.ndarray):
+            words.append(f"{key}={key}")
+        elif isinstance(value, type):
+            words.append(f"{key}=rc.{value.__name__}")
+        elif value is not None and value not in ([], {}, ()) and (key, value) != ("initial_age", 0):
+            words.append(f"{key}={value!r}")
+    return ", ".join(words)

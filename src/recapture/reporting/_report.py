@@ -1,0 +1,245 @@
+"""One page of all that was found."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from recapture._arguments import as_list, listed
+from recapture._errors import DataError, EstimationWarning, ModelError, warn
+from recapture.analysis._check import check
+from recapture.analysis._compare import compare
+from recapture.analysis._gof import gof
+from recapture.data._histories import Histories
+from recapture.data.writing._file import path_of, refuse_unwritable, write_whole
+from recapture.inference._parallel import quietly, settled_seed, unwarned, using
+from recapture.models._model import Model
+from recapture.reporting._answer import answer
+from recapture.reporting._contents import Contents
+from recapture.reporting._methods import methods
+from recapture.reporting._page import Block, Items, Section, Text, page
+from recapture.reporting._provenance import arguments, provenance
+from recapture.reporting._routine import Routine
+from recapture.reporting._sections import SECTIONS, doubts_of
+from recapture.results import _text
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._check import Check
+from recapture.results._comparison import Comparison
+from recapture.results._fit import checked_c_hat
+from recapture.results._gof import GoodnessOfFit
+from recapture.results._posterior import Posterior
+from recapture.results._profile import Profile
+from recapture.results._result import Result
+from recapture.results._stopover import Stopover
+from recapture.results._subject import data_of, inputs_of
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report:
+    """What `report` made.
+
+    Attributes:
+        html: The page, which needs no other file.
+        results: All that it shows, such as a `Selection` and a `Stopover`.
+        notes: Every doubt.
+        failures: The steps that could not be done, each with its reason. They are notes too.
+    """
+
+    html: str
+    results: tuple[Any, ...]
+    notes: tuple[str, ...]
+    failures: tuple[str, ...]
+    _answer: str
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the page, whole or not at all, and never over a file that the data came from."""
+        inputs = [file for result in self.results for file in inputs_of(result)]
+        write_whole(path_of(path), self.html.encode(errors="xmlcharrefreplace"), inputs)
+
+    def summary(self) -> _text.Summary:
+        """The answer with which the page begins."""
+        return _text.summary(self._answer)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        source = html.escape(self.html)
+        return f'<iframe sandbox srcdoc="{source}" style="width:100%;height:80vh"></iframe>'
+
+
+def report(
+    *results: Any,
+    path: str | PathLike[str] | None = None,
+    title: str | None = None,
+    model: type[Model] | None = None,
+    stopover: bool | None = None,
+    by: str | Sequence[str] | None = None,
+    bootstrap: int | None = None,
+    method: str | Sequence[str] | None = None,
+    c_hat: Any = None,
+    priors: Any = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    **options: Any,
+) -> Report:
+    """Make one self-contained page: the answer, the data, the fit, the estimates and the methods.
+
+    Given results, it shows those, and adds only the description and the tests of their data. Given
+    histories alone, it analyses them first, and the arguments from `model` on say how. A step that
+    fails leaves a note, and the others stand.
+
+    Args:
+        results: Any results, of any models; or histories.
+        path: Where to write the page.
+        title: By default it names the data's file.
+        model: A model class; by default `CJS`, or `Multistate` for data with states.
+        stopover: Whether to estimate stays; by default if the data are of one season.
+        by: The columns that make groups; by default those declared to `read`.
+        bootstrap: The replicates: by default 10,000 for stays, and 1,000 for the best model.
+        method: The samplers; by default the best for the model, and emcee too for a small one.
+        c_hat: The overdispersion to allow for; by default none.
+        priors, draws, warmup, chains, seed, jobs: As for `sample`.
+        options: Formulas, each one or a list, and other arguments, as for `select`. Those of
+            `stopover` that the model lacks go to it: `gamma`, `r`, `tail`, `blocks` and
+            `night_migrant`.
+    """
+    given = {
+        "model": model, "stopover": stopover, "by": by, "bootstrap": bootstrap, "method": method,
+        "c_hat": None if c_hat is None else checked_c_hat(c_hat), "priors": priors, "draws": draws,
+        "warmup": warmup, "chains": chains, "seed": seed, **options,
+    }  # fmt: skip
+    return build(results, path, title, given, jobs, "")
+
+
+def build(
+    items: Sequence[Any],
+    path: Any,
+    title: str | None,
+    given: dict[str, Any],
+    jobs: Any,
+    command: str,
+) -> Report:
+    """`given` has the options of the analysis, and `command` is the one that was typed, if any."""
+    items = [one for item in items for one in (item if isinstance(item, list | tuple) else [item])]
+    if len(items) > 1 and path is None and isinstance(items[-1], str | PathLike):
+        path = items.pop()
+    if not items or not all(isinstance(item, Result | Histories) for item in items):
+        wrong = [type(item).__name__ for item in items if not isinstance(item, Result | Histories)]
+        raise ModelError(
+            "report takes results, such as fits and posteriors, or the histories from rc.read"
+            + (f", not {wrong[0]}." if wrong else ".")
+        )
+    sources = [data for data in map(data_of, items) if data is not None]
+    if path is not None:
+        if (path := path_of(path)).suffix.lower() not in (".html", ".htm"):
+            raise DataError(f"The report is a page, so its name must end in .html: not {path}.")
+        refuse_unwritable(path)
+    contents = Contents(
+        sources[0] if sources else None, [i for i in items if isinstance(i, Result)]
+    )
+    given = {name: value for name, value in given.items() if value is not None}
+    with using(jobs), unwarned():
+        if not contents.results and len(sources) == 1:
+            given["seed"] = settled_seed(given.get("seed"))
+            command = command or f"rc.report(data, {arguments(given)})"
+            _routine(dict(given), jobs).run(contents)
+        elif given or not contents.results:
+            raise ModelError(
+                f"{listed(given)} can only say how to analyse histories, and results are shown as "
+                "they are."
+                if given
+                else "report takes one set of histories at a time."
+            )
+        else:
+            _test_fit(contents, sources)
+        with quietly():
+            result = _written(_completed(contents), title, command)
+    warn(result.failures, EstimationWarning)
+    if path is not None:
+        result.write(path)
+    return result
+
+
+def _routine(given: dict[str, Any], jobs: Any) -> Routine:
+    take = given.pop
+    return Routine(
+        take("model", None), take("stopover", None), take("by", None), take("bootstrap", None),
+        as_list(take("method", None)), take("c_hat", 1.0),
+        {name: take(name, None) for name in ("priors", "draws", "warmup", "chains")},
+        take("seed"), jobs, given,
+    )  # fmt: skip
+
+
+def _test_fit(contents: Contents, sources: list[Histories]) -> None:
+    if (
+        len({(data.n_animals, int(data._weights @ data._caught.sum(axis=1))) for data in sources})
+        > 1
+    ):
+        contents.remarks.append("The results are of different data. Only the first are described.")
+    if contents.data is not None and not contents.of(GoodnessOfFit):
+        resights = any("arrivals" in set(lead.derived["parameter"]) for lead in contents.leads)
+        if not (resights and len(contents.data.states) > 1):  # those are not states
+            with contents.step("fit", "The test of fit"):
+                contents.results.append(gof(contents.data))
+
+
+def _completed(contents: Contents) -> Contents:
+    """Describe the data, and compare what can be compared."""
+    if contents.data is not None and not contents.of(Check):
+        with contents.step("data", "The description of the data"):
+            contents.results.insert(0, check(contents.data))
+    if not contents.of(Comparison):
+        profiles = [one for one in contents.of(Profile) if one.level == 0.95]
+        others = [*profiles, *contents.of(Bootstrap), *contents.of(Posterior)]
+        stays = contents.of(Stopover)
+        for group in ([*contents.fits, *others] * bool(others), stays):
+            if len(group) > 1 or any(getattr(one, "joint", None) for one in group):
+                with contents.step("bayes", "The comparison of the methods"):
+                    contents.results.append(compare(*group))
+    return contents
+
+
+def _written(contents: Contents, title: str | None, command: str) -> Report:
+    sections = []
+    for name, (heading, blocks_of) in SECTIONS.items():
+        blocks: list[Block] = []
+        with contents.step(name, f"The rest of the section {heading!r}"):
+            for block in blocks_of(contents):
+                blocks.append(block)
+        blocks += [Text(text, "caution") for where, text in contents.failures if where == name]
+        sections += [Section(name, heading, blocks)] * bool(blocks)
+    first: list[Block] = []
+    last: list[Block] = []
+    with contents.step("", "The paragraph of methods"):
+        last = methods(contents)
+    with contents.step("", "The answer in words"):
+        first = answer(contents)
+    doubts = doubts_of(contents)
+    sections = [
+        Section("answer", "The answer", first),
+        *sections,
+        Section("doubts", "Doubts", [Items(doubts) if doubts else Text("None were found.")]),
+        Section("methods", "Methods", last),
+        Section("repeat", "To repeat it", provenance(contents, command)),
+    ]
+    data = contents.data
+    files = [name for name, _ in data._log.digests] if data is not None else []
+    title = title or "Capture-recapture analysis" + (f" of {files[0]}" if files else "")
+    return Report(
+        html=page(title, "" if data is None else repr(data), sections),
+        results=tuple(contents.results),
+        notes=tuple(doubts),
+        failures=tuple(text for _, text in contents.failures),
+        _answer="\n".join(
+            _text.bullets(one.items) if isinstance(one, Items) else _plain(one) for one in first
+        ),
+    )
+
+
+def _plain(block: Any) -> str:
+    return _text.paragraph(block.text, "CAUTION: " * (block.style == "caution"))

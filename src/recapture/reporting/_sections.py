@@ -1,0 +1,276 @@
+"""The sections of a report that show data and results."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from recapture.data._histories import Histories
+from recapture.plots._canvas import rendered
+from recapture.plots._plot import plot, plots_of
+from recapture.reporting._contents import Contents
+from recapture.reporting._page import Block, Heading, Items, Text, image, table
+from recapture.reporting._tables import notes_of, tables_of
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._check import Check
+from recapture.results._comparison import Comparison
+from recapture.results._fit import Fit
+from recapture.results._gof import STATE_TESTS, TESTS, GoodnessOfFit, _tested
+from recapture.results._hypothesis import HypothesisTest
+from recapture.results._overdispersion import Overdispersion
+from recapture.results._posterior import LEAST_ESS, MOST_R_HAT, Posterior
+from recapture.results._predictive import PredictiveCheck
+from recapture.results._profile import Profile
+from recapture.results._selection import Selection
+from recapture.results._simulation import SimulationStudy
+from recapture.results._stopover import QUANTITIES, Stopover
+from recapture.results._words import in_words, plural, unit_of
+
+_Blocks = Iterator[Block]
+_LONGEST_M_ARRAY, _COLUMNS = 120, 20
+_STATUS = {
+    "fixed": "held at a value that was given",
+    "boundary": "the maximum is at 0, 1 or another edge, where there is no standard error",
+    "confounded": "only a combination with other parameters can be estimated",
+    "unidentified": "no data bear on it",
+}
+_OF_A_MODEL = {
+    "covariate": "Predictions over each covariate, with the others at their means, and 95% bands.",
+    "shrinkage": "Each group's estimate by itself, and shrunk toward the mean, with 95% intervals.",
+    "arrivals": "The birds that arrive on each day.",
+    "present": "The birds present on each day.",
+}
+
+
+def _figure(contents: Contents, section: str, result: Any, kind: str, caption: str) -> _Blocks:
+    """Nothing, if the result has no such plot."""
+    if kind in plots_of(result):
+        with contents.step(section, f"The plot of the {kind}"):
+            yield image(rendered(plot(result, kind), "svg"), caption)
+
+
+def _data(contents: Contents) -> _Blocks:
+    for check in contents.of(Check):
+        data = check.data
+        yield Text(f"{data!r}, with {check.occasions['caught'].sum():,} captures.")
+        if len(data.states) > 1:
+            yield Text(f"The states are {', '.join(data.states.values())}.")
+        if facts := [*check.reading, *check.guesses]:
+            yield Items(facts)
+        for name in ("groups", "covariates"):
+            if len(frame := getattr(check, name)):
+                yield table(frame, name, name.capitalize())
+        yield from _figure(contents, "data", data, "captures", "The animals caught, over time.")
+        occasions = check.occasions.drop(columns=["sampled"] * all(check.occasions["sampled"]))
+        yield table(occasions, "occasions", "Captures on each occasion")
+        yield from _m_array(check.m_array, data)
+
+
+def _m_array(counts: pd.DataFrame | None, data: Histories) -> _Blocks:
+    if counts is None or data.n_occasions > _LONGEST_M_ARRAY:
+        yield Text(f"The m-array is shown for up to {_LONGEST_M_ARRAY} occasions. Pool them.")
+        return
+    caption = (
+        "The m-array: animals released on each occasion, by the occasion of their next capture"
+    )
+    later = counts.columns[1:-1]
+    for start in range(0, len(later), _COLUMNS):
+        columns = later[start : start + _COLUMNS]
+        cells = {c: counts[c].astype("Int64").where(counts.index < c) for c in columns}
+        block = pd.concat([counts["released"], pd.DataFrame(cells), counts["never"]], axis=1)
+        # A later block has only the occasions that are its own, or that have a recapture in it.
+        kept = (block.index >= columns[0] - 1) | counts[columns].any(axis="columns")
+        shown = block[kept & (block.index < columns[-1])]
+        yield table(shown, "m_array", "The m-array, continued" if start else caption)
+
+
+def _fit(contents: Contents) -> _Blocks:
+    for test in contents.of(GoodnessOfFit):
+        asks = [(TESTS | STATE_TESTS).get(name, "") for name in test.table.index]
+        yield Items(test.findings)
+        yield table(_tested(test.table).assign(asks=asks), "gof", "Tests of the general model")
+        if len(test.groups) > len(test.table):
+            yield table(_tested(test.groups), "gof_groups", "By group")
+    yield from (Text(" ".join(repr(one).split())) for one in contents.of(Overdispersion))
+    for check in contents.of(PredictiveCheck):
+        yield Heading(f"Posterior predictive check of {check.posterior.model.name}")
+        yield Items(check.findings)
+        yield table(check.table, "predictive", f"From {check.n:,} replicates")
+        yield from _figure(contents, "fit", check, "predictive", "Discrepancies under each draw.")
+
+
+def _ranked(selection: Selection, name: str, what: str) -> Block:
+    scores = dict.fromkeys(
+        [*["aicc", "waic", "loo"] * bool(selection.posteriors), selection.criterion]
+    )
+    frame = selection.table[["model", "n_params", "neg2loglik", *scores, "delta", "weight", "note"]]
+    return table(frame, name, f"{what}, ranked by {selection._by}")
+
+
+def _models(contents: Contents) -> _Blocks:
+    for selection in contents.of(Selection):
+        yield _ranked(selection, "models", f"{type(selection.best.model).__name__} models")
+        if len(selection.fits) > 1:
+            yield from _figure(contents, "models", selection, "weights", "The models' weights.")
+    for test in contents.of(HypothesisTest):
+        yield Text(f"{test.name.rstrip('.')}: {test._outcome()}.")
+        yield table(test.table, "test", "")
+    for posterior in contents.of(Posterior):
+        for name in ("model_probabilities", "group_probabilities"):
+            if (frame := getattr(posterior, name, None)) is not None:
+                yield table(frame, name, "Posterior probabilities of the models", most=20)
+        yield from _figure(contents, "models", posterior, "groups", "The numbers of groups.")
+
+
+def _estimates(contents: Contents) -> _Blocks:
+    statuses = set()
+    for lead in contents.leads:
+        model: Any = lead.model
+        names = pd.concat([lead.real["parameter"], lead.derived["parameter"]]).unique()
+        meanings = (f"{n} is {w}" for n in names if (w := in_words(n, model.data)) != n)
+        statuses |= set(lead.real["status"])
+        yield Heading(f"{type(model).__name__} {model.name}")
+        yield Text(f"Here {'; '.join(meanings)}.")
+        if isinstance(lead, Fit):
+            yield Text(
+                f"By maximum likelihood{lead._adjusted}: -2lnL {-2 * lead.llf:.2f}, "
+                f"{lead.n_params} parameters, AICc {lead.aicc:.2f}."
+            )
+        yield table(lead.real, "real", "Real parameters, with 95% intervals")
+        listed = lead.derived[~lead.derived["parameter"].isin(model._UNLISTED)]
+        yield from [table(listed, "derived", "Derived from them")] * bool(len(listed))
+        yield from _figure(contents, "estimates", lead, "estimates", "With 95% intervals.")
+        for kind, caption in _OF_A_MODEL.items():
+            yield from _figure(contents, "estimates", lead, kind, caption)
+        if (frame := tables_of(lead).get("coefficients")) is not None:
+            yield table(frame, "coefficients", "Coefficients, on the link scale")
+    for selection in contents.of(Selection):
+        if len(selection.fits) > 1:
+            with contents.step("estimates", "Averaging over the models"):
+                caption = "Averaged over the models, with unconditional 95% intervals"
+                yield table(selection.average(), "average", caption)
+    for profile in contents.of(Profile):
+        caption = f"{profile.model.name}, with {100 * profile.level:g}% profile intervals"
+        yield table(profile.real, "profile", caption)
+        yield from _figure(contents, "estimates", profile, "profiles", "Profile likelihoods.")
+    if legend := [f"{name}: {text}." for name, text in _STATUS.items() if name in statuses]:
+        yield Text("A status other than ok means:", "aside")
+        yield Items(legend)
+
+
+def _movement(contents: Contents) -> _Blocks:
+    for lead in contents.leads:
+        if "movement" in plots_of(lead):
+            yield Text(
+                f"Under {lead.model.name}, an animal that survives an interval in the state of a "
+                "row is next in the state of a column with this probability."
+            )
+            caption = "Probabilities of moves, and of staying, with any 95% intervals."
+            yield from _figure(contents, "movement", lead, "movement", caption)
+            moves = lead.real[lead.real["parameter"] == "psi"].drop(columns="parameter")
+            yield table(moves, "moves", "Moves between states")
+
+
+def _stays(contents: Contents) -> _Blocks:
+    if contents.of(Stopover):
+        yield Text("These quantities can differ by a factor of two, so say which one you report.")
+        yield Items(
+            [
+                "total is the whole stay of the animals that are present on a day: the time before "
+                "that day and after it. Long stayers are there on more days, and count for more.",
+                "per_arrival is the mean stay of the animals that arrive, each counted once. Use "
+                "it for the turnover at the site.",
+                "minimum is the time from first to last capture, for the animals caught twice. It "
+                "needs no model, but leaves out all time before and after, and all other animals.",
+            ]
+        )
+    for stay in contents.of(Stopover):
+        yield from [Text(stay._alarm, "caution")] * bool(stay._alarm)
+        yield from _one_stay(contents, stay, "")
+        if stay.alternative:
+            yield Heading("The alternative, whose stays lie within the study")
+            yield from _one_stay(contents, stay.alternative, "alternative_")
+        joint = stay.survival is stay.seniority
+        yield _ranked(stay.survival_models, "stay_models", "Joint models" if joint else "Survival")
+        yield from [_ranked(stay.seniority_models, "seniority_models", "Seniority")] * (not joint)
+
+
+def _one_stay(contents: Contents, stay: Stopover, prefix: str) -> _Blocks:
+    overall, unit = stay.overall.reset_index(), plural(unit_of(stay.data))
+    overall["meaning"] = overall["quantity"].map(QUANTITIES)
+    yield Text(f"From {stay.name}, with {stay._intervals()}.")
+    yield table(overall, f"{prefix}overall", f"Stays, in {unit}", decimals=2)
+    caption = "The stays of the animals present on each occasion, with 95% intervals."
+    yield from _figure(contents, "stays", stay, "stopover", caption)
+    yield table(stay._occasion_table(), f"{prefix}by_occasion", f"By occasion, in {unit}")
+
+
+def _bayes(contents: Contents) -> _Blocks:
+    for comparison in contents.of(Comparison):
+        wide, reasons = comparison._side_by_side()
+        yield Text(comparison._heading.replace("\n", "; ") + ".")
+        yield table(wide, "comparison", "Estimates, with 95% intervals")
+        yield from (Text(f"[{i}] {reason}") for i, reason in enumerate(reasons, start=1))
+        yield from _figure(contents, "bayes", comparison, "comparison", "With 95% intervals.")
+        yield Items([f"{label}: {text}." for label, text in comparison.methods.items()])
+    sampled = [
+        *contents.of(Posterior),
+        *(s.posterior for s in contents.of(Stopover) if s.posterior),
+    ]
+    if not sampled:
+        return
+    yield Heading("Diagnostics")
+    yield Text(
+        f"A run has converged if every R-hat is at most {MOST_R_HAT} and every effective sample "
+        f"size (ess) at least {LEAST_ESS}. The table has the worst of the real parameters."
+    )
+    runs = [
+        {name: getattr(one, name) for name in ("method", "chains", "draws", "thin", "divergences")}
+        | {"ess": one.real["ess"].min(), "r_hat": one.real["r_hat"].max()}
+        | {"converged": "yes" if one.converged else "no", "model": one.model.name}
+        for one in sampled
+    ]
+    yield table(pd.DataFrame(runs), "diagnostics", "Runs")
+    first = sampled[0]
+    yield table(first.priors, "priors", f"The priors of the first run, by {first.method}")
+    yield from _figure(contents, "bayes", first, "traces", "Its chains, which should overlap.")
+    caption = "Its priors and posteriors. With an overlap above 0.35, the data say little."
+    yield from _figure(contents, "bayes", first, "priors", caption)
+
+
+def _studies(contents: Contents) -> _Blocks:
+    for study in contents.of(SimulationStudy):
+        yield table(study.table, "study", f"{study.n:,} simulated studies")
+        yield from _figure(contents, "studies", study, "coverage", "Bias and coverage.")
+
+
+def doubts_of(contents: Contents) -> list[str]:
+    """Those of every result, once each, and the failures."""
+    notes = [note for check in contents.of(Check) for note in check.doubts] + contents.remarks
+    told = {note for check in contents.of(Check) for note in notes_of(check)}
+    alternatives = [stay.alternative for stay in contents.of(Stopover) if stay.alternative]
+    for result in [*contents.results, *contents.fits, *alternatives]:
+        if isinstance(result, Check | Comparison) and contents.leads:
+            continue  # they repeat the notes of the others
+        subject = getattr(getattr(result, "best", result), "model", None)
+        how = getattr(result, "method", "bootstrap" * isinstance(result, Bootstrap))
+        label = "Stays" if isinstance(result, Stopover) else getattr(subject, "name", "")
+        label += f", by {how}" * bool(how and subject)
+        own = [note for note in notes_of(result) if note not in told]
+        if isinstance(result, GoodnessOfFit) and result.table.loc["total", "p_value"] >= 0.05:
+            own = [note for note in own if note != result.findings[0]]
+        notes += [f"{label}: {note}" if label else note for note in own]
+        told |= set(own)
+    return [*notes, *(text for _, text in contents.failures)]
+
+
+SECTIONS: dict[str, tuple[str, Callable[[Contents], _Blocks]]] = {
+    "data": ("What was read", _data),
+    "fit": ("Goodness of fit", _fit),
+    "models": ("Models", _models),
+    "estimates": ("Estimates", _estimates),
+    "movement": ("Movement", _movement),
+    "stays": ("Stopover", _stays),
+    "bayes": ("MLE beside Bayes", _bayes),
+    "studies": ("Simulation study", _studies),
+}

@@ -1,0 +1,1 @@
+"""Results to files of plain data, and back."""

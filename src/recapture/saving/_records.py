@@ -1,0 +1,153 @@
+"""The kinds of record in a saved result. Their names and fields are the format.
+
+A field is the attribute of that name, less any leading underscore. Only these kinds are ever built
+from a file.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from recapture.data._histories import Histories
+from recapture.data._log import Log
+from recapture.data._sparse import Sparse
+from recapture.data._symbols import Captures
+from recapture.data._varying import Measured
+from recapture.design._fix import Fix, Overriding
+from recapture.inference import _priors as priors
+from recapture.models._model import Model
+from recapture.results._bootstrap import Bootstrap
+from recapture.results._check import Check
+from recapture.results._comparison import Comparison
+from recapture.results._fit import Fit
+from recapture.results._gof import GoodnessOfFit
+from recapture.results._hypothesis import HypothesisTest
+from recapture.results._jumps import JumpPosterior
+from recapture.results._overdispersion import Overdispersion
+from recapture.results._posterior import Posterior
+from recapture.results._predictive import PredictiveCheck
+from recapture.results._profile import Profile
+from recapture.results._selection import Selection
+from recapture.results._simulation import SimulationStudy
+from recapture.results._stopover import Stopover
+from recapture.saving import _sources as sources
+
+Fields = dict[str, Any]
+
+
+class Kind(NamedTuple):
+    type: type
+    fields: Callable[[Any], Fields]
+    restore: Callable[[Fields], Any]
+
+
+def _kind(
+    made: type,
+    names: str,
+    more: Callable[[Any], Fields] = lambda _: {},
+    hidden: Callable[[Fields], Fields] = lambda _: {},
+) -> Kind:
+    """`more` gives further fields, from which `hidden` makes the remaining arguments."""
+
+    def fields(value: Any) -> Fields:
+        return {name.lstrip("_"): getattr(value, name) for name in names.split()} | more(value)
+
+    def restore(found: Fields) -> Any:
+        return made(**{name: found[name.lstrip("_")] for name in names.split()}, **hidden(found))
+
+    return Kind(made, fields, restore)
+
+
+def _picking(made: type, name: str) -> Kind:
+    return Kind(
+        made,
+        lambda one: {"parameter": one.parameter, name: getattr(one, name), "where": one.where},
+        lambda found: made(found["parameter"], found[name], **found["where"]),
+    )
+
+
+def _stopover_options(stay: Stopover) -> Fields:
+    return {"options": stay._call | {"c_hat": stay.survival.c_hat}}
+
+
+def _categorical(found: Fields) -> priors.Categorical:
+    result = priors.Categorical(found["weights"])
+    result.weights.update(found["weights"])  # dividing by their sum again could move a last digit
+    return result
+
+
+_POSTERIOR = (
+    "model method real derived params priors converged chains draws warmup thin seed notes "
+    "divergences model_probabilities _doubts _choice _reals _coefficients"
+)
+KINDS = {
+    "histories": _kind(
+        Histories,
+        "_cells _freq _covariates _states intervals unit dates notes _groups _group _unpooled "
+        "_first_number _labels _measured _carried _effort _seasons _log",
+    ),
+    "sparse histories": _kind(Sparse, "row occasion code sampling pattern"),
+    "captures": _kind(Captures, "row occasion time"),
+    "measurements": _kind(Measured, "row occasion own values"),
+    "log": _kind(Log, "facts guesses doubts digests"),
+    "fix": _picking(Fix, "value"),
+    "overriding fix": _picking(Overriding, "value"),
+    "prior": _picking(priors.Prior, "distribution"),
+    "beta": _kind(priors.Beta, "a b"),
+    "dirichlet": _kind(priors.Dirichlet, "weights"),
+    "normal": _kind(priors.Normal, "mean sd"),
+    "uniform": _kind(priors.Uniform, "lower upper"),
+    "half normal": _kind(priors.HalfNormal, "sd"),
+    "inverse gamma": _kind(priors.InverseGamma, "shape scale"),
+    "categorical": _kind(priors.Categorical, "weights")._replace(restore=_categorical),
+    "model": Kind(Model, sources.of_model, sources.model),
+    "fit": _kind(
+        Fit,
+        "model params real derived llf nobs n_params deviance converged c_hat optima _covariance "
+        "_doubts",
+        sources.of_fit,
+        sources.maximum,
+    ),
+    "bootstrap": _kind(
+        Bootstrap,
+        "fit real derived replicates parametric n n_failed seed notes",
+        sources.of_bootstrap,
+        sources.replicates,
+    ),
+    "profile": _kind(Profile, "fit real level notes"),
+    "posterior": _kind(Posterior, _POSTERIOR, sources.of_posterior, sources.draws),
+    "jump posterior": _kind(
+        JumpPosterior,
+        _POSTERIOR + " group_probabilities acceptance",
+        sources.of_jumps,
+        sources.visits,
+    ),
+    "selection": _kind(
+        Selection, "table fits posteriors criterion c_hat notes", hidden=sources.average
+    ),
+    "stopover": _kind(
+        Stopover,
+        "table overall method survival seniority survival_models seniority_models weights "
+        "posterior joint alternative data tail bootstrap n_failed n_infinite seed notes _alarm "
+        "_replicates",
+        _stopover_options,
+        lambda found: {"_call": found["options"]},
+    ),
+    "comparison": _kind(Comparison, "table methods notes _heading _data"),
+    "check": _kind(Check, "data groups covariates occasions m_array reading guesses doubts"),
+    "goodness of fit": _kind(GoodnessOfFit, "table groups components findings data notes _terms"),
+    "overdispersion": _kind(
+        Overdispersion, "fit method c_hat statistic df se p_value simulated n seed notes"
+    ),
+    "predictive check": _kind(
+        PredictiveCheck, "posterior table observed replicated n seed notes by_day"
+    ),
+    "hypothesis test": _kind(
+        HypothesisTest, "name statistic df p_value table r_squared notes _symbol"
+    ),
+    "simulation study": _kind(SimulationStudy, "table estimates n seed notes"),
+}
+_BY_TYPE = {kind.type: name for name, kind in KINDS.items()}
+
+
+def kind_of(value: Any) -> str | None:
+    return "model" if isinstance(value, Model) else _BY_TYPE.get(type(value))
