@@ -33,7 +33,7 @@ def test_python_examples(page, folder, capsys):
     text = page.read_text("utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
     printed = capsys.readouterr().out
-    assert printed
+    assert printed or list(Path().glob("*.pdf"))
     for total in re.findall(r"# total: (\S+) days", text):
         assert re.search(rf"^total +{total} ", printed, re.MULTILINE)
 

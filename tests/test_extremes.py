@@ -75,3 +75,16 @@ def test_the_cache_works_from_an_install_that_cannot_be_written(tmp_path):
 
     assert [run(tmp_path / "cache").stdout for _ in range(2)] == ["0\n", "1\n"]
     assert "NUMBA_CACHE_DIR" in run(package / "__pycache__").stderr
+
+
+def test_a_stay_too_unlikely_for_a_float():
+    """With free entry the stopover model is POPAN, which works in logarithms throughout."""
+    ch = ["1" * 40, "001" + "0" * 30 + "1" + "0" * 6, "0" * 5 + "1" * 30 + "0" * 5, "01" + "0" * 38]
+    data = histories(ch, [1, 2, -1, 3])
+    ours, popan = rc.JollySeberStopover(data, arrival_groups="free"), rc.POPAN(data, pent="~ time")
+    point = dict.fromkeys(popan.param_names, 0.1) | {"phi.Intercept": logit(TINY)}
+    other = point | {"phi.Intercept": 0.0}  # their constants differ
+    change = [model.loglike(point) - model.loglike(other) for model in (ours, popan)]
+    assert change[0] == pytest.approx(change[1], rel=1e-10)
+    scores = [dict(zip(m.param_names, m.score(point), strict=True)) for m in (ours, popan)]
+    assert scores[0] == pytest.approx(scores[1], rel=1e-7, abs=1e-7)

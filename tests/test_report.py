@@ -119,7 +119,7 @@ def test_hostile_names_are_text(opened, tmp_path):
     ("file", "has", "lacks", "says"),
     [
         ("data/dipper.csv", "bayes", "stays", "0.560 (95% interval 0.511 to 0.609)"),
-        ("stopover/newts.txt", "stays", "movement", "whole stay"),
+        ("stopover/newts.txt", "stays", "movement", "present was 5.17 intervals"),
         ("data/geese.csv", "movement", "stays", "does not fit"),
     ],
 )

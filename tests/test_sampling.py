@@ -227,3 +227,12 @@ def test_the_diagnostics_are_those_of_arviz(shape):
     ess, r_hat = diagnose(np.moveaxis(draws, 0, -1))
     assert ess == pytest.approx(array_stats.ess(draws, method="bulk"), rel=1e-10)
     assert r_hat == pytest.approx(array_stats.rhat(draws), rel=1e-10)
+
+
+def test_gibbs_slides_along_the_ridge_of_a_large_study():
+    """With certain knowledge of phi p = 0.3 and flat priors, ln phi is uniform from ln 0.3 to 0."""
+    data = histories(["011", "010"], [300_000, 700_000])
+    post = rc.CJS(data).sample("gibbs", draws=1000, seed=1)
+    assert post.converged
+    for row in post.real.itertuples():
+        assert row.mean == pytest.approx(0.7 / -np.log(0.3), abs=SIGMAS * row.sd / np.sqrt(row.ess))

@@ -82,7 +82,7 @@ USES = {
     "mixture": lambda x: [x.classes(), x.bootstrap(2, seed=1).real],
     "bootstrap": lambda x: [x.predict({"wing": [60]}), x.derive("1 / phi")],
     "posterior": lambda x: [x.overlap, x.criteria, x.derive("phi * p"), rc.compare(x).table],
-    "jumps": lambda x: [x.derive("phi * p"), rc.predictive_check(x, 10, seed=1).table],
+    "jumps": lambda x: [x.derive("N * p"), rc.predictive_check(x, 10, seed=1).table],
     "selection": lambda x: [x.average(), x.average("wing"), rc.select(x.fits.values()).table],
     "stopover": lambda x: [rc.contrast(x, "total").table, rc.compare(x, sample("stopover")).table],
 }  # fmt: skip
@@ -224,8 +224,8 @@ def test_exports_hold_the_numbers_and_keep_text_as_text(tmp_path):
     frame = hostile().to_frame().replace("_under", "=1+1")
     fit = rc.CJS(rc.read(frame), "~ kind").fit()
     fit.export(tmp_path / "real.csv")
-    found = pd.read_csv(tmp_path / "real.csv", float_precision="round_trip")
-    assert found["estimate"].tolist() == fit.real["estimate"].tolist()
+    found = pd.read_csv(tmp_path / "real.csv", dtype={"estimate": str})
+    assert list(map(float, found["estimate"])) == fit.real["estimate"].tolist()
     fit.export(tmp_path / "all.xlsx")
     book = openpyxl.load_workbook(tmp_path / "all.xlsx")
     assert book.sheetnames == ["real", "coefficients", "statistics"]

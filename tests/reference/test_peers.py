@@ -79,17 +79,25 @@ def test_peer(case, reference):
             assert ours == pytest.approx(estimate, abs=1e-5)
 
 
+def build_open(case, reference):
+    path, intervals = reference / "data" / case["data"], case["options"].get("time_intervals")
+    formulas = {NAMES.get(k, k): "~ time" if v == "~t" else v for k, v in case["formulas"].items()}
+    return getattr(rc, case["model"])(rc.read(path, intervals=intervals), **formulas)
+
+
+def constant_of(case, data):
+    """openCR's POPAN has ln n! where MARK has the sum of ln u!."""
+    if not case["id"].startswith("popan_openCR"):
+        return 0.0
+    frame = data.to_frame()
+    first = frame["freq"].abs().groupby(frame["ch"].str.index("1")).sum()
+    return 2 * (gammaln(first.sum() + 1) - gammaln(first + 1).sum())
+
+
 @pytest.mark.parametrize("case", OPEN, ids=lambda case: case["id"])
 def test_pradel_and_popan(case, reference):
-    path, intervals = reference / "data" / case["data"], case["options"].get("time_intervals")
-    data = rc.read(path, intervals=intervals)
-    formulas = {NAMES.get(k, k): "~ time" if v == "~t" else v for k, v in case["formulas"].items()}
-    fit = getattr(rc, case["model"])(data, **formulas).fit()
-    constant = 0.0
-    if case["id"].startswith("popan_openCR"):  # it has ln n! where MARK has the sum of ln u!
-        frame = data.to_frame()
-        first = frame["freq"].abs().groupby(frame["ch"].str.index("1")).sum()
-        constant = 2 * (gammaln(first.sum() + 1) - gammaln(first + 1).sum())
+    fit = build_open(case, reference).fit()
+    constant = constant_of(case, fit.model.data)
     assert fit.converged
     assert constant - 2 * fit.llf == pytest.approx(case["neg2loglik"], abs=1e-5)
     assert (len(fit.params), fit.n_params) == (case["n_beta"], case["hessian_rank"])

@@ -16,7 +16,7 @@ from recapture.inference._structure import unit_rows
 from recapture.inference._target import Target, log_densities
 
 _WORK_BETWEEN_REPORTS = 2e7
-_ON_A_RIDGE, _MOST_RIDGES = -0.85, 4
+_ON_A_RIDGE, _MOST_RIDGES = 0.85, 8
 
 
 class Gibbs(Sampler):
@@ -103,10 +103,13 @@ def _updates(problem: Problem) -> Updates:
     return Updates(own, start, cells[order], table, _ridges(problem.proposal, own), root)
 
 
-def _ridges(proposal: Proposal, own: Ints) -> Ints:
-    """The pairs of probabilities that rise and fall against each other most closely."""
-    rows = unit_rows(proposal.root[own])
-    correlation = np.triu(rows @ rows.T)
-    pairs = np.argwhere(correlation < _ON_A_RIDGE)
-    closest = np.argsort(correlation[tuple(pairs.T)], kind="stable")[:_MOST_RIDGES]
-    return np.ascontiguousarray(own[pairs[closest]])
+def _ridges(proposal: Proposal, own: Ints) -> Floats:
+    """The sets of probabilities that rise and fall against each other most closely."""
+    rows, ridges = unit_rows(proposal.root[own]), np.zeros((0, len(proposal.centre)))
+    correlation = rows @ rows.T
+    for i in np.argsort(correlation.min(axis=1, initial=0), kind="stable"):
+        if correlation[i].min() < -_ON_A_RIDGE and not ridges[:, own[i]].any():
+            signs = np.zeros(len(proposal.centre))
+            signs[own] = np.sign(correlation[i]) * (np.abs(correlation[i]) > _ON_A_RIDGE)
+            ridges = np.vstack([ridges, signs])
+    return np.ascontiguousarray(ridges[:_MOST_RIDGES])

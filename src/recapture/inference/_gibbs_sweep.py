@@ -33,7 +33,7 @@ class Updates(NamedTuple):
     start: Ints  # (own + 1,): where each one's cells begin in `cell`
     cell: Ints
     moves: Ints  # (move, 3): the cell of its reference, its own cell and its coordinate, set by set
-    pairs: Ints  # (pair, 2): own coordinates of which the data tell little but the product
+    ridges: Floats  # (ridge, coordinate): 1 and -1 for own ones of which only products are known
     root: Floats  # (coordinate, shared): times its transpose, their conditional covariance
 
 
@@ -52,18 +52,16 @@ def sweeps(
     cells, spare = allocate(target.layout), allocate(target.layout)
     x, result = position.copy(), np.empty((draws, len(position)))
     any_shared, nothing = updates.root.shape[1] > 0, np.zeros(0)
+    trial = x.copy()
     for draw in range(draws):
         for sweep in range(thin):
             if any_shared or sweep % 3 == 0:
                 value = jump(target, counts, proposal, x, spare, rng)
-                for pair in updates.pairs:
-                    before = x[pair[0]], x[pair[1]]
-                    ratio = _slide(x, pair, rng) - value
-                    new_value = log_density(target, counts, 0.0, x, spare, nothing)
+                for signs in updates.ridges:
+                    ratio = _slide(x, signs, trial, rng) - value
+                    new_value = log_density(target, counts, 0.0, trial, spare, nothing)
                     if math.log1p(-rng.random()) < ratio + new_value:
-                        value = new_value
-                    else:
-                        x[pair[0]], x[pair[1]] = before
+                        x, trial, value = trial, x, new_value
             evaluate(target.layout, x, cells)
             impute(target.tables, counts, cells, rng)
             _draw_own(target.layout.power, target.prior.shape, updates, cells, x, rng)
@@ -76,15 +74,21 @@ def sweeps(
 
 
 @compiled_without_new_arrays
-def _slide(x: Floats, pair: Ints, rng: np.random.Generator) -> float:
-    """Share the product of two probabilities anew, evenly on the log scale. Return ln of the ratio
-    of the Jacobians."""
-    one, other = inverse(LOGIT, x[pair[0]]), inverse(LOGIT, x[pair[1]])
-    share, ratio = rng.random(), one[1] + other[1]
-    for j in pair:
-        log_value, share = share * (one[0] + other[0]), 1.0 - share
-        log_rest = log_one_minus(log_value)
-        x[j], ratio = log_value - log_rest, ratio - log_rest
+def _slide(x: Floats, signs: Floats, trial: Floats, rng: np.random.Generator) -> float:
+    """Multiply some probabilities by a factor, and divide others by it. The factor is even on the
+    log scale, over all that keeps them below 1. Return ln of the ratio of the Jacobians."""
+    low, high, ratio = -math.inf, math.inf, 0.0
+    for j in range(len(x)):
+        trial[j] = x[j]
+        if signs[j]:
+            trial[j], log_rest, _, _ = inverse(LOGIT, x[j])
+            ratio += log_rest
+            low, high = (low, min(high, -trial[j])) if signs[j] > 0 else (max(low, trial[j]), high)
+    step = low + (high - low) * rng.random()
+    for j in range(len(x)):
+        if signs[j]:
+            log_rest = log_one_minus(trial[j] + signs[j] * step)
+            trial[j], ratio = trial[j] + signs[j] * step - log_rest, ratio - log_rest
     return ratio
 
 

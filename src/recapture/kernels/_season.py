@@ -21,6 +21,7 @@ from recapture._types import Bools, Floats
 from recapture.kernels._gamma import rising
 
 DETECTED, MISSED, COUNTED = range(3)
+_TINY = 1e-250  # a look-up below this may have lost digits to underflow
 
 
 class Days(NamedTuple):
@@ -104,6 +105,40 @@ def log_never(days: Days, season: Season, unmarked: Floats, unseen: Floats) -> f
 
 
 @compiled
+def _log_unseen(
+    days: Days, season: Season, lost: int, f: int, last: int, birds: float, on: Season
+) -> float:
+    """ln of one entry of `unseen`, by a sum in logarithms over every group, arrival and departure.
+    Unless `on` is empty, its derivatives for so many `birds` are added."""
+    stay, missed, total = season.stay, season.detect[MISSED], -math.inf
+    end = last + 1 if lost else len(season.entry)
+    terms = np.full((len(season.share), f + 1, end), -math.inf)
+    for g in range(len(terms)):
+        for b in range(f + 1):
+            so_far = np.log(season.share[g]) + np.log(season.entry[b])
+            for d in range(b, end):
+                so_far += np.log(missed[d]) if d > last or (d < f and days.catching[d]) else 0.0
+                if d >= last:
+                    terms[g, b, d] = so_far + (0.0 if lost else math.log1p(-stay[g, b, d]))
+                    total = np.logaddexp(total, terms[g, b, d])
+                so_far += np.log(stay[g, b, d])
+    for g in range(len(terms) if len(on.entry) and total > -math.inf else 0):
+        for b in range(f + 1):
+            later = 0.0  # the birds expected to have left after the day
+            for d in range(end - 1, b - 1, -1):
+                leaving = birds * math.exp(terms[g, b, d] - total)
+                on.stay[g, b, d] += later / stay[g, b, d] if later else 0.0
+                on.stay[g, b, d] -= leaving / (1.0 - stay[g, b, d]) if leaving and not lost else 0.0
+                later += leaving
+                if later and (d > last or (d < f and days.catching[d])):
+                    on.detect[MISSED, d] += later / missed[d]
+            if later:
+                on.share[g] += later / season.share[g]
+                on.entry[b] += later / season.entry[b]
+    return total
+
+
+@compiled
 def log_likelihood(days: Days, tally: Tally, season: Season, leaving: Floats, on: Season) -> float:
     """Without the factorials of the histories' counts. Unless `on` is empty, it is filled in."""
     n, (unmarked, unseen) = len(season.entry), tables_of(days, season, leaving)
@@ -118,8 +153,11 @@ def log_likelihood(days: Days, tally: Tally, season: Season, leaving: Floats, on
     for f in range(n):
         for lost in range(2 * days.catching[f]):
             for last in range(f, n):
-                if tally.spans[lost, f, last] > 0.0:
-                    total += tally.spans[lost, f, last] * np.log(unseen[lost, f, last])
+                birds = tally.spans[lost, f, last]
+                if birds > 0.0 and unseen[lost, f, last] > _TINY:
+                    total += birds * np.log(unseen[lost, f, last])
+                elif birds > 0.0:
+                    total += birds * _log_unseen(days, season, lost, f, last, birds, on)
         for event in range(2):
             if tally.by_day[event, f] > 0.0:
                 total += tally.by_day[event, f] * np.log(season.detect[event, f])
@@ -163,9 +201,9 @@ def differentiate(
         for d in range(f, n):
             on.detect[MISSED, d] += missed * unseen[0, f, d]
             missed *= season.detect[MISSED, d]
-            if tally.spans[0, f, d] != 0.0 and unseen[0, f, d] > 0.0:
+            if tally.spans[0, f, d] != 0.0 and unseen[0, f, d] > _TINY:
                 missed += tally.spans[0, f, d] / unseen[0, f, d]
-            if tally.spans[1, f, d] != 0.0 and unseen[1, f, d] > 0.0:
+            if tally.spans[1, f, d] != 0.0 and unseen[1, f, d] > _TINY:
                 there += tally.spans[1, f, d] / unseen[1, f, d]
             if days.catching[f]:
                 on.detect[MISSED, f] += later[d] * unmarked[f, d]
@@ -181,7 +219,7 @@ def differentiate(
                 present[d] = present[d - 1] * season.stay[g, b, d - 1]
             worth = 0.0
             for d in range(n - 1, b - 1, -1):
-                on.stay[g, b, d] = present[d] * (worth - on_leaving[b, d])
+                on.stay[g, b, d] += present[d] * (worth - on_leaving[b, d])
                 worth = on_leaving[b, d] + season.stay[g, b, d] * (worth - on_leaving[b, d])
             on.share[g] += worth
 

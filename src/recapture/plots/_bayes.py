@@ -75,7 +75,7 @@ def groups(posterior: JumpPosterior) -> Figure:
         chances = table.groupby(name)["probability"].sum()
         axis.bar(chances.index, chances, color=COLOURS[0])
         axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axis.set(xlabel=label, ylabel="Posterior probability")
+        axis.set(xlabel=label, ylabel="Posterior probability", xlim=(0.3, chances.index[-1] + 1.3))
     return figure
 
 

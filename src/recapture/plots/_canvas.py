@@ -112,8 +112,8 @@ def times(axis: Any, data: Histories, occasions: Any) -> Any:
         axis.xaxis.set_major_locator(MaxNLocator(integer=True))
         axis.set_xlabel("Occasion")
         return np.asarray(occasions, dtype=float)
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
     days = (data.dates.max() - data.dates.min()).days
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7, interval_multiples=days > 100)
     if days < 7:
         locator = dates.DayLocator()
     form = "%d %b" if days < 300 or data._seasons else "%Y" if days > 1500 else "%b %Y"

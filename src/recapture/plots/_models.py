@@ -75,7 +75,7 @@ def pims(model: Any, parameter: Any) -> Figure:
                 axis.bar(j, 0.94, 0.94, i - 0.47, color=colour, alpha=0.4)
                 axis.text(j, i, str(index), ha="center", va="center", fontsize=9 - width // 5)
         axis.set(xticks=range(1, width + 1), yticks=range(1, len(rows) + 1) if rows[1:] else [])
-        axis.set(xlabel="Column", ylabel="Cohort" if rows[1:] else "All cohorts")
+        axis.set(xlabel="Step in time", ylabel="Cohort" if rows[1:] else "All cohorts")
         axis.set_ylim(len(rows) + 0.5, 0.5)
         axis.set_title(wrapped(title, 32), fontsize=10)
     return figure

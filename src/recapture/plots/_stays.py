@@ -74,7 +74,7 @@ def by_occasion(stay: Stopover, parameter: Any) -> Figure:
         if (rows[["estimate", "upper"]] > span).any(axis=None):
             entries["length of the study"] = axis.axhline(span, color=GREY, ls="--", lw=1)
         axis.set_ylabel(label_of(name, stay.data).partition(" (")[0].replace(", ", ",\n"))
-        axis.set_ylim(bottom=0)
+        axis.set_ylim(0, 1.05 * axis.get_ylim()[1])
     legend(figure, {label: line for label, line in entries.items() if label})
     return figure
 

@@ -68,6 +68,8 @@ def _number(row: Any, decimals: int | None = None, unit: str = "") -> str:
 
 def _stays(stay: Stopover) -> list[Block]:
     blocks: list[Block] = [Text(stay._alarm, "caution")] * bool(stay._alarm)
+    source = "the alternative, " * bool(stay.alternative)
+    stay = stay.alternative or stay
     table, unit = stay.overall.reset_index(), plural(unit_of(stay.data))
     labels = np.array(labels_of(table[stay.overall.index.names[:-1]]), dtype=object)
     for label, rows in table.groupby(labels, sort=False):
@@ -83,7 +85,7 @@ def _stays(stay: Stopover) -> list[Block]:
                 f"caught twice stayed {least}."
             )
         )
-    return [*blocks, Text(f"These stays are from {stay.name}.", "aside")]
+    return [*blocks, Text(f"These stays are from {source}{stay.name}.", "aside")]
 
 
 def _ranking(selection: Selection) -> Text:

@@ -255,6 +255,7 @@ def doubts_of(contents: Contents) -> list[str]:
         subject = getattr(getattr(result, "best", result), "model", None)
         how = getattr(result, "method", "bootstrap" * isinstance(result, Bootstrap))
         label = "Stays" if isinstance(result, Stopover) else getattr(subject, "name", "")
+        label = "The alternative stays" if any(result is one for one in alternatives) else label
         label += f", by {how}" * bool(how and subject)
         own = [note for note in notes_of(result) if note not in told]
         if isinstance(result, GoodnessOfFit) and result.table.loc["total", "p_value"] >= 0.05:

@@ -59,4 +59,8 @@ def label_of(parameter: str, data: Histories) -> str:
     words = in_words(parameter, data)
     if words == parameter:
         return words
-    return words[0].upper() + words[1:] + f" ({parameter})" * (parameter not in words.replace(",", "").split())
+    return (
+        words[0].upper()
+        + words[1:]
+        + f" ({parameter})" * (parameter not in words.replace(",", "").split())
+    )

@@ -1,0 +1,143 @@
+"""Write the manual's page of agreement with other programs and with the papers.
+
+    python tests/reference/agreement.py > docs/agreement.md
+
+It needs the reference data in ../shared/reference. The models are those that the tests build.
+"""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[1])]
+import oracle
+import test_mark
+import test_movement
+import test_peers
+import test_r2ucare
+
+import recapture as rc
+
+REFERENCE = test_movement.REFERENCE
+
+
+def difference(ours, theirs):
+    gap = round(ours - theirs, 4) + 0.0
+    return f"{gap:+.4f}" if gap else "0"
+
+
+def mark():
+    for path in [*test_mark.PATHS, *test_mark.OPEN, *test_movement.MARK]:
+        case, remark = json.loads(path.read_text()), ""
+        theirs, check = case["mark"], case["verification"]
+        value, data = theirs["neg2loglik"], test_mark.read(case)
+        if impossible := check.get("impossible_histories"):
+            data = rc.read(data.to_frame()[lambda t, out=impossible: ~t["ch"].isin(out)])
+            value, remark = check["neg2loglik_without_impossible_histories"], " (less a penalty)"
+        source = test_movement if path in test_movement.MARK else test_mark
+        fit = source.from_pims(case, data).fit()
+        counts = f"{theirs['n_parameters']}, {fit.n_params}"
+        yield case["id"] + remark, f"{value:.4f}", difference(-2 * fit.llf, value), counts
+
+
+def peers():
+    def open_population(case):
+        return test_peers.build_open(case, REFERENCE)
+
+    def multistate(case):
+        intervals = case["options"].get("time_intervals")
+        data = rc.read(REFERENCE / "data" / case["data"], intervals=intervals)
+        return rc.Multistate(data, *case["formulas"].values())
+
+    kinds = [
+        (test_peers.CASES, lambda case: test_peers.build(case, REFERENCE)),
+        (test_peers.OPEN, open_population),
+        (test_movement.PEERS, multistate),
+    ]
+    for cases, build in kinds:
+        for case in cases:
+            fit = build(case).fit()
+            ours = test_peers.constant_of(case, fit.model.data) - 2 * fit.llf
+            yield (
+                f"`{case['id']}`",
+                f"{case['neg2loglik']:.4f}",
+                difference(ours, case["neg2loglik"]),
+            )
+
+
+def tests_of_fit():
+    for case in test_r2ucare.CASES:
+        data = rc.read(REFERENCE / "data" / case["data"]).subset(**(case["subset"] or {}))
+        ours = rc.gof(data, ignore_states=case["states_collapsed"]).table.loc["total"]
+        theirs = case["overall"]
+        counts = f"{theirs['df']}, {ours['df']:.0f}"
+        yield (
+            f"`{case['id']}`",
+            f"{theirs['stat']:.4f}",
+            difference(ours["chi2"], theirs["stat"]),
+            counts,
+        )
+
+
+def papers():
+    def line(what, printed, ours):
+        return what, printed, " ".join(f"{value:.3f}" for value in ours)
+
+    post = rc.CJS(oracle.histories(oracle.ROYLE)).sample(draws=25_000, seed=1)
+    yield line("Royle, Table 2: posterior means of phi and p", "0.903 0.481", post.real["mean"])
+    dippers = rc.read(REFERENCE / "data" / "dipper.csv")
+    found = rc.CJS(dippers, "~ time", "~ time").fit().real["estimate"]
+    yield line("Royle, Table 3: MLEs of phi", "0.718 0.435 0.478 0.626 0.598", found[:5])
+    yield line("the same, of p", "0.696 0.923 0.913 0.901 0.932", found[6:11])
+    model = rc.CJS(dippers, "~ time + (1 | id)", "~ time + (1 | id)")
+    found = model.sample(draws=2500, seed=1).real["mean"]
+    yield line("with both effects: means of phi", "0.748 0.464 0.494 0.624 0.599", found[:5])
+    yield line("the same, of p", "0.671 0.879 0.878 0.900 0.922", found[6:11])
+    yield line("the same, of sigma in phi and in p", "0.352 1.395", found[12:])
+    table = model.sample(indicators=True, seed=1).model_probabilities
+    found = table.sort_values(["sigma_phi", "sigma_p"])["probability"]
+    yield line("Royle: no effect, in p, in phi, in both", "0.711 0.229 0.044 0.016", found)
+    beta = rc.Beta.from_interval(0.3, 0.1, 0.5)
+    yield line("Dupuis: the Beta for 0.3 within 0.1 to 0.5", "6 14", [beta.a, beta.b])
+
+
+def table(columns, rows):
+    lines = [columns, ["---"] * len(columns), *rows]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def page():
+    return f"""# Agreement
+
+`python tests/reference/agreement.py` writes this page, from public data and from results recorded
+with each program. A difference is ours less theirs, and 0 means under 0.00005.
+[Validation](validation.md#against-other-programs) has the tolerances of estimates and standard
+errors, and explains each difference.
+
+## Program MARK
+
+{table(["run", "MARK's -2lnL", "difference", "parameters: MARK, here"], mark())}
+
+## marked and openCR
+
+{table(["fit", "their -2lnL", "difference"], peers())}
+
+## R2ucare
+
+{table(["data", "total chi-square", "difference", "df: R2ucare, here"], tests_of_fit())}
+
+## The papers
+
+Of the five papers' data, only Royle's are at hand. The posteriors have Monte Carlo error, in the
+papers too. [Calvert's simulation study](validation.md#calverts-simulation-study) is repeated in full.
+
+{table(["table", "printed", "here"], papers())}"""
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", rc.RecaptureWarning)
+    print(page())
