@@ -58,7 +58,7 @@ def dippers(setting: Setting) -> list[Line]:
 def royle(setting: Setting) -> list[Line]:
     data = setting.dippers()[0]
     model = rc.CJS(data, "~ time + (1 | id)", "~ time + (1 | id)")
-    peer = partial(jags.one_state, jags.ROYLE, captures(data), ["phi", "p", "sigma"], 30_000)
+    peer = partial(jags.one_state, jags.ROYLE, captures(data), ["phi", "p", "sigma"], 20_000)
     return _lines("Royle's dipper model", setting, model.sample, {"JAGS": peer})
 
 
@@ -76,7 +76,7 @@ def calvert(setting: Setting) -> list[Line]:
         real = real.assign(place=real["parameter"].map(names.index))
         return real.sort_values(["place", "state", "year"])
 
-    peer = partial(jags.two_states, captures(data), year, 10_000)
+    peer = partial(jags.two_states, captures(data), year, 6000)
     sample = partial(model.sample, priors=priors)
     return _lines("Calvert's model, 10 years", setting, sample, {"JAGS": peer}, rows)
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -81,12 +82,13 @@ def processes(setting: Setting) -> list[Line]:
     ]
     if setting.quick:
         return lines
-    with tempfile.TemporaryDirectory() as empty:
-
-        def main_job() -> None:
-            for command in ("stopover", "compare"):
-                run(command, *ringing, "--seed", 1, NUMBA_CACHE_DIR=empty)
-
-        seconds, compiling, _ = warmed(main_job, 1)
-    text = f"{seconds + compiling:.0f} s, then {seconds:.0f} s"
-    return [*lines, Line("the README's main job, first run ever", text, compiling=compiling)]
+    with tempfile.TemporaryDirectory() as folder:
+        report = partial(run, "report", "--seed", 1, "-o", Path(folder) / "report.html")
+        seconds, compiling, _ = warmed(partial(report, *ringing, NUMBA_CACHE_DIR=folder), 1)
+        text = f"{seconds + compiling:.0f} s, then {seconds:.0f} s"
+        lines.append(Line("the README's main job, first run ever", text, compiling=compiling))
+        for name in ("data/dipper.csv", "stopover/newts.txt", "data/geese.csv"):
+            if setting.reference:
+                seconds = warmed(partial(report, setting.reference / name), 1)[0]
+                lines.append(Line(f"recapture report {Path(name).name}", f"{seconds:.0f} s"))
+    return lines

@@ -81,7 +81,8 @@ def main() -> None:
             for work, ours, peer, ratio, compiling in lines:
                 cells = [work, ours, peer, f"{ratio:,.{int(ratio < 10)}f}", f"{compiling:.0f} s"]
                 shown = ["" if cell.startswith("nan") else cell for cell in cells]
-                print("|", " | ".join(shown), f"| {peak:,.0f} MB |", flush=True)
+                memory = f"{peak:,.0f} MB" * (name != "processes")  # theirs is not this one's
+                print("|", " | ".join([*shown, memory]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -168,3 +168,12 @@ def simulated(seed, n=300, occasions=6, phi=0.7, p=0.5, intervals=None, slope=0.
         seen = present * (rng.random(len(present)) < p)
         ch.append("0" * start + "1" + "".join(map(str, seen)))
     return histories(ch, intervals=intervals, mass=mass.round(2), sex=rng.choice(["F", "M"], n))
+
+
+def by_sampler(usual="gibbs"):
+    """All samplers answer to one likelihood, so the ordinary tests try one, the slow ones all."""
+    methods = [
+        pytest.param(method, marks=[pytest.mark.slow] * (method != usual))
+        for method in ("gibbs", "emcee", "nuts")
+    ]
+    return pytest.mark.parametrize("method", methods)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import contextmanager
 from itertools import count
 
@@ -12,7 +13,7 @@ import pytest
 from commands import as_json, run
 from joblib import parallel_config
 from oracle import simulated
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import recapture as rc
 from recapture.inference._parallel import REPORTER, each
@@ -161,6 +162,17 @@ def test_linear_algebra_has_one_thread_within_a_piece():
     def threads(_piece):
         return [pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]]
 
-    before = threads(None)
-    assert list(each(threads, range(4), 2)) == [[1] * len(before)] * 4
-    assert threads(None) == before
+    with threadpool_limits(2):
+        before = threads(None)
+        for jobs in (1, 2):
+            assert list(each(threads, range(4), jobs)) == [[1] * len(before)] * 4
+            assert threads(None) == before
+
+
+def test_threads_leave_the_filters_of_warnings_as_they_were():
+    def careless(_piece):
+        warnings.simplefilter("ignore")
+
+    before = list(warnings.filters)
+    list(each(careless, range(4), 2))
+    assert warnings.filters == before

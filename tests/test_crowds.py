@@ -97,6 +97,7 @@ def test_all_that_follows_from_a_fit_is_the_same(both):
     assert (abs(crowded[2]["se"] / plain[2]["se"] - 1) < 2).all()
 
 
+@pytest.mark.slow
 def test_the_posterior_has_the_same_priors(both):
     crowded, plain = both(rc.CJS, study(intervals=None), "~ wing", "~ 1")
     priors = {"phi": rc.Normal(0, 0.02)}  # firm enough for their scale to matter

@@ -81,6 +81,7 @@ def test_the_example_file_comes_from_its_script(example):
     )
 
 
+@pytest.mark.slow
 def test_the_lizards_show_what_priors_do(capsys):
     runpy.run_path(str(ROOT / "examples" / "lizards.py"), run_name="__main__")
     text = capsys.readouterr().out
@@ -90,6 +91,7 @@ def test_the_lizards_show_what_priors_do(capsys):
     assert flat < 0.75 < 0.85 < informative
 
 
+@pytest.mark.slow
 def test_the_scripts_of_the_papers_find_their_truths():
     def main(name, **options):
         return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](**options)
@@ -106,6 +108,7 @@ def test_every_public_name_can_be_imported():
     assert all(getattr(rc, name).__doc__ for name in rc.__all__)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="they measure memory as Unix does")
 @pytest.mark.parametrize(("name", "row"), [("speed", "stopover bootstrap"), ("reading", "1,000")])
 def test_the_benchmarks_run(name, row):
     command = [sys.executable, ROOT / "benchmarks" / f"{name}.py", "--quick"]

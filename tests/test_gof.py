@@ -82,7 +82,7 @@ def test_unsampled_occasions_are_skipped_and_not_mixed():
     assert wrong < 1e-6 < 0.001 < right
 
 
-@pytest.mark.parametrize("loss", [0.0, 0.15])
+@pytest.mark.parametrize("loss", [pytest.param(0.0, marks=pytest.mark.slow), 0.15])
 @pytest.mark.parametrize("copies", [1, 2])
 def test_every_c_hat_finds_animals_that_come_in_pairs(copies, loss):
     found = []
@@ -201,6 +201,7 @@ def test_a_predictive_check_sees_a_fault_and_its_cure(fault, formulas, check):
         (rc.POPAN, {"phi": 0.7, "p": 0.5, "pent": 0.15, "N": 600}),
     ],
 )
+@pytest.mark.slow
 def test_true_models_pass_their_checks(model, values):
     plan, found = rc.scenario(model, 5, **values), []
     for seed in range(12):

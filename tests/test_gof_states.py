@@ -195,6 +195,7 @@ def test_few_occasions(occasions, untested):
     assert ("too few occasions" in " ".join(result.findings)) == bool(untested)
 
 
+@pytest.mark.slow
 def test_sparse_data():
     rng = np.random.default_rng(0)
     for _ in range(60):

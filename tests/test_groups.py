@@ -12,6 +12,7 @@ from oracle import (
     assert_exact,
     by_enumeration,
     by_paths,
+    by_sampler,
     histories,
     normal_grid,
     one_row,
@@ -147,6 +148,7 @@ def test_occasions(backward):
     assert_marginal(model, np.array([0.4, 0.6, np.log(0.9)]), expected)
 
 
+@pytest.mark.slow
 def test_years_and_individuals_together():
     model, (z, w) = rc.CJS(stacked(YEARS), "~ (1 | year)", "~ (1 | id)"), normal_grid(81)
 
@@ -245,7 +247,7 @@ def test_the_bootstrap_draws_new_years(binomial):
     assert found.real["se"][rows].tolist() == pytest.approx(fit.real["se"][rows].tolist(), rel=0.25)
 
 
-@pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
+@by_sampler("nuts")
 def test_the_posterior_of_years_mean_and_prediction(binomial, method):
     mean, sigma, weights = quadrature((-4, 4), (0, 4.5), nodes=48)
     phi, mass = by_year(mean, sigma)

@@ -9,6 +9,7 @@ from oracle import (
     all_histories,
     assert_exact,
     by_enumeration,
+    by_sampler,
     histories,
     normal_grid,
     one_row,
@@ -24,7 +25,7 @@ FREQ = [3, 1, 2, 2, 1, -1, 4, 2, 6, 2]
 LENGTHS = np.array([1, 0.5, 3, 1])
 SEX, MASS = list("FMFMFMMFMF"), np.linspace(-1, 1, 10)
 Z, W = normal_grid(241)
-SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
+SAMPLERS = by_sampler()
 
 
 def integrated(ch, stay, catch, lost=False):

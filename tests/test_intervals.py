@@ -79,6 +79,7 @@ def test_profiles_of_shared_coefficients():
     )
 
 
+@pytest.mark.slow
 def test_profiles_of_n_and_of_an_entry():
     ch, freq = all_histories(3), [14, 12, 7, 15, 3, 6, 4]
     fit = rc.POPAN(histories(ch, freq), pent="~ time").fit()

@@ -8,13 +8,13 @@ import oracle
 import pandas as pd
 import pytest
 from commands import as_json, column, run
-from oracle import assert_exact, by_paths, histories, one_row, quadrature, simulated
+from oracle import assert_exact, by_paths, by_sampler, histories, one_row, quadrature, simulated
 from scipy import stats
 from scipy.special import expit
 
 import recapture as rc
 
-SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
+SAMPLERS = by_sampler()
 MOVES = {"A": [0.7, 0.2, 0.1], "B": [0.2, 0.6, 0.2], "C": [0.1, 0.1, 0.8]}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import as_json, column, run
-from oracle import SIGMAS, assert_exact, histories, one_row, quadrature
+from oracle import SIGMAS, assert_exact, by_sampler, histories, one_row, quadrature
 from scipy import stats
 from scipy.special import expit, gammaln, logit, softmax
 
@@ -195,7 +195,7 @@ def test_free_entry_is_popan(phi, p):
     )
 
 
-@pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
+@by_sampler("nuts")
 @pytest.mark.parametrize("prior", [None, rc.Normal(40, 25)])
 def test_the_posterior_of_the_number_and_of_a_wave(method, prior):
     """Every bird stays, so only its first capture tells of its arrival."""
@@ -222,8 +222,16 @@ def assert_mean(draws, expected, more=0.0):
     assert draws.mean() == pytest.approx(expected, abs=SIGMAS * error)
 
 
-@pytest.mark.parametrize("without", [(), (4, 7), (5, 8)], ids=["all", "no births", "no splits"])
-def test_without_a_likelihood_reversible_jump_returns_its_prior(small, without):
+@pytest.mark.parametrize(
+    ("without", "thin"),
+    [
+        pytest.param((), 8, id="all"),
+        # With one kind of jump the chains are slow to reach the most waves, and so run for longer.
+        pytest.param((4, 7), 80, id="no births", marks=pytest.mark.slow),
+        pytest.param((5, 8), 80, id="no splits", marks=pytest.mark.slow),
+    ],
+)
+def test_without_a_likelihood_reversible_jump_returns_its_prior(small, without, thin):
     model = small[0]
     states = States(model, {"N": rc.Normal(100, 10)})
     chances = np.diff(states.space.below, prepend=0)
@@ -233,7 +241,7 @@ def test_without_a_likelihood_reversible_jump_returns_its_prior(small, without):
     starts = _starts(model._likelihood, problem, states, 4, np.random.default_rng(1))
     chains = Jumps(space, starts, 1, Checkpoint(None, seed=1, jobs=2), power=0.0)
     chains.warm_up(800, lambda _: None)
-    found = chains.run(1000, 8, lambda _: None)
+    found = chains.run(1000, thin, lambda _: None)
     for n in (1, 2, 3, 4):
         assert_mean(found[..., 0] == n, stats.poisson.pmf(n - 1, 1))
     for n in (1, 2, 5, 10, 15, 19):
@@ -343,6 +351,7 @@ def test_selection_finds_the_truth_and_intervals_cover_it(passage):
     assert rc.lrt(fit, larger).df == 1
 
 
+@pytest.mark.slow
 def test_given_the_numbers_of_groups_it_is_the_fixed_model(passage, jumped):
     fixed, given = passage.sample(seed=1), jumped.given(arrival_groups=2, retention_groups=2)
     both = pd.concat([fixed.real, fixed.derived], ignore_index=True)
@@ -372,6 +381,7 @@ def test_a_posterior_over_models_does_what_others_do(passage, jumped):
     assert not one.converged and "too short" in one.notes[-1]
 
 
+@pytest.mark.slow
 def test_predictive_checks_pass_the_truth_and_fail_one_wave(passage, jumped):
     good = rc.predictive_check(jumped, 200, seed=1)
     assert good.table["p_value"].between(0.02, 0.98).all()

@@ -5,13 +5,13 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from oracle import all_histories, assert_exact, histories, one_row, quadrature
+from oracle import all_histories, assert_exact, by_sampler, histories, one_row, quadrature
 from scipy import stats
 from scipy.special import expit, softmax
 
 import recapture as rc
 
-SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
+SAMPLERS = by_sampler()
 FORMS = ["gamma", "f", "growth"]
 
 

@@ -103,6 +103,16 @@ def test_the_command_on_the_page_repeats_it(example, tmp_path):
     assert path.read_text("utf-8") == first and "phi(fat) p(.) with gamma(.)" in first
 
 
+def test_covariates_of_occasions_and_fixed_cells_reach_both_analyses(example, write, tmp_path):
+    days = write("nets\n" + "\n".join("345346"))
+    options = ["--phi", "~ 1", "--p", "~ nets", "--occasions", days, "--fix", "r=0.4", "--r", "~ 1"]
+    quick = ["--bootstrap", 0, "--draws", 20, "--method", "gibbs", "-o", tmp_path / "report.html"]
+    result = run("report", example, "--pool", 10, *options, *quick)
+    text = " ".join(result.stdout.split())
+    assert "from phi(.) p(nets) with" in text and "CJS phi(.) p(nets)" in text
+    assert "could not be done" not in text
+
+
 def test_hostile_names_are_text(opened, tmp_path):
     path = tmp_path / "report.html"
     report = rc.report(hostile(), path=path, title=HOSTILE[0], phi="~ kind", p="~ 1", **QUICK)

@@ -9,6 +9,7 @@ from oracle import (
     ROYLE,
     SIGMAS,
     assert_exact,
+    by_sampler,
     histories,
     moments,
     quadrature,
@@ -20,10 +21,10 @@ from scipy.special import expit, logit
 import recapture as rc
 from recapture.inference._diagnostics import diagnose
 
-SAMPLERS = pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
+SAMPLERS = by_sampler()
 
 
-@SAMPLERS
+@pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
 @pytest.mark.parametrize("link", ["logit", "sin", "identity"])
 def test_royles_table_1(method, link):
     data, (phi, p, weights) = histories(ROYLE), quadrature((0, 1), (0, 1))
@@ -129,6 +130,7 @@ def test_a_prior_picks_cells_and_is_returned_where_there_are_no_data(method):
         (rc.Seniority, ("~ age + mass", "~ Time"), [2, 2, 2, 5, 5]),
     ],
 )
+@pytest.mark.slow
 def test_the_samplers_agree(kind, formulas, intervals):
     options = {"age_bins": {"gamma": [0, 1, 20]}} if kind is rc.Seniority else {}
     model = kind(simulated(1, n=200, phi=0.8, intervals=intervals, slope=0.5), *formulas, **options)

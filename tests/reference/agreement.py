@@ -1,19 +1,13 @@
 """Write the manual's page of agreement with other programs and with the papers.
 
-    python tests/reference/agreement.py > docs/agreement.md
+    PYTHONPATH=tests python tests/reference/agreement.py > docs/agreement.md
 
 It needs the reference data in ../shared/reference. The models are those that the tests build.
 """
 
 import json
-import sys
 import warnings
-from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[1])]
 import oracle
 import test_mark
 import test_movement
@@ -113,8 +107,8 @@ def table(columns, rows):
 def page():
     return f"""# Agreement
 
-`python tests/reference/agreement.py` writes this page, from public data and from results recorded
-with each program. A difference is ours less theirs, and 0 means under 0.00005.
+`tests/reference/agreement.py` writes this page, from public data and from results recorded with
+each program. A difference is ours less theirs, and 0 means under 0.00005.
 [Validation](validation.md#against-other-programs) has the tolerances of estimates and standard
 errors, and explains each difference.
 
@@ -133,7 +127,7 @@ errors, and explains each difference.
 ## The papers
 
 Of the five papers' data, only Royle's are at hand. The posteriors have Monte Carlo error, in the
-papers too. [Calvert's simulation study](validation.md#calverts-simulation-study) is repeated in full.
+papers too. [Calvert's simulation study](validation.md#calverts-simulation-study) is repeated.
 
 {table(["table", "printed", "here"], papers())}"""
 

@@ -33,7 +33,8 @@ def royle(dippers):
     return rc.CJS(dippers, "~ time + (1 | id)", "~ time + (1 | id)")
 
 
-@pytest.mark.parametrize("method", [None, pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [None, "nuts"])
 def test_the_posterior_of_the_dippers(royle, method):
     post = royle.sample(method, draws=1500, seed=1)
     assert "assumed shape" in post.notes[0] and not post.divergences

@@ -153,4 +153,4 @@ def compare(
             more["model_probabilities"] = Titled(
                 f"Posterior probabilities of the models{how}", posteriors[0].model_probabilities
             )
-        show(found, comparison, json, files.beside(*results, *posteriors), **more)
+        show(found, comparison, json, files, *results, *posteriors, **more)

@@ -116,8 +116,11 @@ class Titled:
         return estimates(self.table, self.title)
 
 
-def show(data: "rc.Histories | None", result: Any, as_json: bool, files: Any, **more: Any) -> None:
-    """Print a result, and any further ones that are not None. Then write the `files`."""
+def show(
+    data: "rc.Histories | None", result: Any, as_json: bool, files: Any, *parts: Any, **more: Any
+) -> None:
+    """Print a result, and any further ones that are not None. Then write the `files`, which may be
+    of the `parts` that the result was made from."""
     more = {name: value for name, value in more.items() if value is not None}
     if as_json:
         from recapture.reporting._json import as_json as to_json
@@ -126,4 +129,4 @@ def show(data: "rc.Histories | None", result: Any, as_json: bool, files: Any, **
         print(to_json(data, result, **(more | tables)))
     else:
         print("\n\n".join(filter(None, (item.summary() for item in [result, *more.values()]))))
-    files.write(result, *more.values())
+    files.write(result, *parts, *more.values())

@@ -40,17 +40,9 @@ class Files:
         if self.save:
             refuse_unwritable(self.save)
 
-    def beside(self, *results: Any) -> "Files":
-        """The same, with further results to take plots and draws from."""
-        self._beside = results
-        return self
-
     def write(self, *results: Any) -> None:
         """The first result is the command's own. A plot or draws that it lacks are another's."""
-        first, others = (
-            results[0],
-            [one for one in (*results, *getattr(self, "_beside", ())) if hasattr(one, "save")],
-        )
+        first, others = results[0], [one for one in results if hasattr(one, "save")]
         if self.save:
             first.save(self.save)
             print(f"Saved {self.save}.", file=sys.stderr)

@@ -81,7 +81,8 @@ def _model(design: Design, data: "rc.Histories") -> dict[str, Any]:
     """Unless a model is named, --gamma and --r are for the stays."""
     own = design if design.model else replace(design, gamma=None, r=None)
     model, _, options = own.call(data, ["~ 1"])
-    return {"model": model, **{k: v for k, v in options.items() if v}, **design.given()}
+    chosen = {k: v for k, v in options.items() if v is not None and (k == "occasions" or v)}
+    return {"model": model, **chosen, **design.given()}
 
 
 def example(

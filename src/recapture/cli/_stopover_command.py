@@ -84,4 +84,6 @@ def stopover(
                     results[name], contrast
                 )
         stays = [results[name] for name in methods]
-        show(found, stays[0] if len(stays) == 1 else rc.compare(*stays), json, files, **tests)
+        show(
+            found, stays[0] if len(stays) == 1 else rc.compare(*stays), json, files, *stays, **tests
+        )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from recapture._interrupt import check
 from recapture._types import Floats
 from recapture.inference._checkpoint import Checkpoint
 from recapture.inference._parallel import Advance, on_cores
@@ -51,6 +52,7 @@ class Emcee(Sampler):
             self._state, iterations=draws, thin_by=thin, store=False, skip_initial_state_check=True
         ):
             kept.append(state.coords.copy())
+            check()
         return np.stack(kept, axis=1), state.log_prob, state.random_state
 
     def _log_density(self, positions: Floats) -> Floats:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recapture._errors import EstimationError
+from recapture._interrupt import check
 from recapture._types import Bools, Floats
 from recapture.design._coordinates import Coordinates
 from recapture.inference._likelihood import Likelihood
@@ -62,6 +63,7 @@ def climb(
     root = np.linalg.cholesky((inverse + inverse.T) / 2)
 
     def falling(steps: Floats) -> tuple[float, Floats]:
+        check()
         value, gradient = function(start + root @ steps)
         return min(-value, 1e300), -gradient @ root
 

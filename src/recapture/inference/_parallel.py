@@ -16,6 +16,7 @@ import numpy as np
 
 from recapture._arguments import whole_number
 from recapture._errors import QUIET
+from recapture._interrupt import check
 from recapture.inference._threads import in_threads, single_threaded_algebra
 
 _Result = TypeVar("_Result")
@@ -71,6 +72,7 @@ def _asked(jobs: Any) -> int | None:
 
 
 def _as_a_piece(function: Callable[[Any], _Result], piece: Any) -> _Result:
+    check()
     with quietly(), _setting(_IN_A_PIECE, True), single_threaded_algebra():
         return function(piece)
 

@@ -1,10 +1,11 @@
 """Threads that stop when their caller does, which those of joblib cannot."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
-from threading import Event, Lock
+from threading import Event
 from typing import Any, TypeVar
 
 from recapture._interrupt import STOP, check
@@ -17,7 +18,16 @@ def in_threads(
     function: Callable[[Any], _Result], pieces: Sequence[Any], workers: int
 ) -> Iterator[_Result]:
     """The results in order. When the iterator is dropped, the threads give up their pieces."""
-    stop = Event()
+    # Libraries change the filters of warnings for a moment, and from two threads they undo each
+    # other's changes in the wrong order. That could silence every later warning.
+    with warnings.catch_warnings(), single_threaded_algebra():
+        yield from _results(function, pieces, workers)
+
+
+def _results(
+    function: Callable[[Any], _Result], pieces: Sequence[Any], workers: int
+) -> Iterator[_Result]:
+    stop, patient = Event(), True
     pool = ThreadPoolExecutor(workers, "recapture", initializer=STOP.set, initargs=(stop,))
     try:
         waiting = [pool.submit(function, piece) for piece in pieces][::-1]
@@ -25,16 +35,12 @@ def in_threads(
             while not wait(waiting[-1:], _PATIENCE).done:
                 check()
             yield waiting.pop().result()
+    except KeyboardInterrupt:
+        patient = False  # a thread may be in the compiler, which cannot be stopped
+        raise
     finally:
         stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-class _Limit:
-    """BLAS has one setting for the whole process, so the last to leave restores it."""
-
-    lock, users = Lock(), 0
-    original: Any = None
+        pool.shutdown(wait=patient, cancel_futures=True)
 
 
 @cache
@@ -44,16 +50,6 @@ def _pools() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def single_threaded_algebra() -> Iterator[None]:
-    with _Limit.lock:
-        if not _Limit.users:
-            _Limit.original = _pools().limit(limits=1)
-        _Limit.users += 1
-    try:
-        yield
-    finally:
-        with _Limit.lock:
-            _Limit.users -= 1
-            if not _Limit.users:
-                _Limit.original.restore_original_limits()
+def single_threaded_algebra() -> AbstractContextManager[Any]:
+    """BLAS has one setting for the whole process, so a thread that starts others sets it first."""
+    return _pools().limit(limits=1)

@@ -12,6 +12,7 @@ from recapture.analysis._ranking import ranking
 from recapture.analysis._select import combinations, fitted
 from recapture.analysis._stopover import stopover
 from recapture.data._histories import Histories
+from recapture.design._fix import fixes_of
 from recapture.design._variables import Scope
 from recapture.inference._priors import as_priors
 from recapture.models._cjs import CJS
@@ -55,6 +56,9 @@ class Routine:
         names, others = kind._arguments()
         of_stays = {k: v for k, v in self.options.items() if k in _OF_STAYS and k not in names}
         options = {k: v for k, v in self.options.items() if k not in of_stays}
+        if fixes := fixes_of(options.get("fixed")):
+            of_seniority = [f for f in fixes if f.parameter in {"gamma", "r"} - set(names)]
+            options["fixed"] = [fix for fix in fixes if not any(fix is f for f in of_seniority)]
         self._refuse_wrong_options(data)
         by, c_hat = as_list(self.by), checked_c_hat(self.c_hat)
         usual = _usual(data, kind, by)
@@ -74,9 +78,10 @@ class Routine:
         if self._has_stays(contents, kind, bool(of_stays)):
             shared = {k: v for k, v in options.items() if k in ("phi", "p", "occasions", "fixed")}
             with contents.step("stays", "The estimate of the stays"):
-                if lost := [k for k in others if self.options.get(k) and k not in shared]:
+                if lost := [k for k in others if k in self.options and k not in shared]:
                     contents.remarks.append(f"The stays take no account of {listed(lost)}.")
                 given: dict[str, Any] = {"gamma": usual, "r": usual, **shared, **of_stays}
+                given["fixed"] = fixes
                 stay = stopover(
                     data, **given, by=by or None,
                     bootstrap=self.bootstrap, c_hat=c_hat, seed=self.seed, jobs=self.jobs,

@@ -66,6 +66,8 @@ def _member(name: str) -> zipfile.ZipInfo:
 def is_saved(path: Path) -> bool:
     """Say whether a file begins as a saved result does, even if the rest is damaged."""
     try:
+        if not path.is_file():  # looking into a pipe would use it up
+            return False
         with path.open("rb") as file:
             start = file.read(30 + len(_DOCUMENT))
     except (OSError, ValueError):
