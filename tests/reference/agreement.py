@@ -28,7 +28,10 @@ def mark():
     for path in [*test_mark.PATHS, *test_mark.OPEN, *test_movement.MARK]:
         case, remark = json.loads(path.read_text()), ""
         theirs, check = case["mark"], case["verification"]
-        value, data = theirs["neg2loglik"], test_mark.read(case)
+        value, data = theirs.get("neg2loglik"), test_mark.read(case)
+        if value is None:  # only its table of models was printed
+            k, n = theirs["n_parameters"], test_mark.from_pims(case, data).fit().nobs
+            value, remark = theirs["aicc"] - 2 * k * n / (n - k - 1), " (from its AICc)"
         if impossible := check.get("impossible_histories"):
             data = rc.read(data.to_frame()[lambda t, out=impossible: ~t["ch"].isin(out)])
             value, remark = check["neg2loglik_without_impossible_histories"], " (less a penalty)"

@@ -40,7 +40,8 @@ def task(description: str, total: int) -> AbstractContextManager[Advance]:
 
 
 @contextmanager
-def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+def setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    """Give a context variable a value for all that is inside."""
     token = variable.set(value)
     try:
         yield
@@ -50,19 +51,19 @@ def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 def unwarned() -> AbstractContextManager[None]:
     """Give none of the package's warnings."""
-    return _setting(QUIET, True)
+    return setting(QUIET, True)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """Likewise, and show no progress, for jobs within a larger one."""
-    with unwarned(), _setting(REPORTER, _silent):
+    with unwarned(), setting(REPORTER, _silent):
         yield
 
 
 def using(jobs: Any) -> AbstractContextManager[None]:
     """Set the number of cores for all work inside that is given none."""
-    return _setting(_CORES, _asked(jobs))
+    return setting(_CORES, _asked(jobs))
 
 
 def _asked(jobs: Any) -> int | None:
@@ -73,7 +74,7 @@ def _asked(jobs: Any) -> int | None:
 
 def _as_a_piece(function: Callable[[Any], _Result], piece: Any) -> _Result:
     check()
-    with quietly(), _setting(_IN_A_PIECE, True), single_threaded_algebra():
+    with quietly(), setting(_IN_A_PIECE, True), single_threaded_algebra():
         return function(piece)
 
 

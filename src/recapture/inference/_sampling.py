@@ -1,6 +1,7 @@
 """Running a sampler until it has converged, and summing up its draws."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -33,7 +34,7 @@ _SAMPLERS: dict[str, Callable[[Problem, int | None, Checkpoint], Sampler]] = {
 _LIGHT_WORK = 1e8  # a few seconds: up to here a run goes on for the sake of a larger ESS
 _MOST_WORK = 1e10  # a few minutes
 _MOST_DOUBLINGS = 7
-_GOOD_ESS = 4000
+GOOD_ESS: ContextVar[int] = ContextVar("good_ess", default=4000)  # worth some light work
 _FEW_COEFFICIENTS = 20  # up to here, one at a time is quicker than along the gradient
 STATUS_NOTES = {
     "confounded": "Identified only in combination, so that their split comes from the prior",
@@ -173,7 +174,7 @@ def run_on(
         pieces, length = [positions], positions.shape[1]
         checks = diagnose(positions)
         work = 2 * length * thin * sampler.cost  # that of the whole run, if it is doubled
-        finished = checks.converged and (checks.ess.min() >= _GOOD_ESS or work > _LIGHT_WORK)
+        finished = checks.converged and (checks.ess.min() >= GOOD_ESS.get() or work > _LIGHT_WORK)
         if finished or not extend or work > _MOST_WORK:
             break
     return positions, thin, checks

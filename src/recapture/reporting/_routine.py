@@ -14,12 +14,15 @@ from recapture.analysis._stopover import stopover
 from recapture.data._histories import Histories
 from recapture.design._fix import fixes_of
 from recapture.design._variables import Scope
+from recapture.inference._parallel import setting
 from recapture.inference._priors import as_priors
+from recapture.inference._sampling import GOOD_ESS
 from recapture.models._cjs import CJS
 from recapture.models._model import Model
 from recapture.models._multistate import Multistate
 from recapture.reporting._contents import Contents
 from recapture.results._fit import Fit, checked_c_hat
+from recapture.results._posterior import LEAST_ESS
 from recapture.results._stopover import SAMPLERS
 
 _DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "night": 1, "pentad": 5, "week": 7}
@@ -138,7 +141,8 @@ class Routine:
         small = likelihood.design.size <= _FEW_COEFFICIENTS and likelihood.cost <= _CHEAP
         methods: list[Any] = self.methods or [None, *["emcee"] * (small and not plan.terms)]
         for method in methods:
-            with contents.step("bayes", f"Sampling by {method}" if method else "Sampling"):
+            what = f"Sampling by {method}" if method else "Sampling"
+            with contents.step("bayes", what), setting(GOOD_ESS, LEAST_ESS):
                 contents.results.append(model.sample(method, **self.sampling, **run))
 
 
