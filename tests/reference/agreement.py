@@ -29,9 +29,10 @@ def mark():
         case, remark = json.loads(path.read_text()), ""
         theirs, check = case["mark"], case["verification"]
         value, data = theirs.get("neg2loglik"), test_mark.read(case)
-        if value is None:  # only its table of models was printed
+        if value is None:  # only a table of models was printed
             k, n = theirs["n_parameters"], test_mark.from_pims(case, data).fit().nobs
-            value, remark = theirs["aicc"] - 2 * k * n / (n - k - 1), " (from its AICc)"
+            score, c_hat = theirs.get("aicc") or theirs["qaicc"], theirs.get("c_hat_applied", 1)
+            value, remark = (score - 2 * k * n / (n - k - 1)) * c_hat, " (from its AICc)"
         if impossible := check.get("impossible_histories"):
             data = rc.read(data.to_frame()[lambda t, out=impossible: ~t["ch"].isin(out)])
             value, remark = check["neg2loglik_without_impossible_histories"], " (less a penalty)"
