@@ -82,6 +82,7 @@ def test_select_and_test(file, data):
     assert as_json("test", *file, "--N", "~ 1", "--N", "~ fat")["df"] == 1
 
 
+@pytest.mark.slow
 def test_stopover_by_two_methods(file, data):
     formulas = dict.fromkeys(["phi", "p", "gamma"], "~ fat")
     output = as_json(

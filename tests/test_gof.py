@@ -82,8 +82,9 @@ def test_unsampled_occasions_are_skipped_and_not_mixed():
     assert wrong < 1e-6 < 0.001 < right
 
 
-@pytest.mark.parametrize("loss", [pytest.param(0.0, marks=pytest.mark.slow), 0.15])
+@pytest.mark.parametrize("loss", [0.0, 0.15])
 @pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.slow
 def test_every_c_hat_finds_animals_that_come_in_pairs(copies, loss):
     found = []
     for seed in range(12):

@@ -86,6 +86,7 @@ def test_transience():
     assert_marginal(model, params, over_effects(3, chance, nodes=51))
 
 
+@pytest.mark.slow
 def test_calverts_three_states_with_fixed_cells_are_transience():
     coded = {
         year: {ch.replace("1", "N", 1).replace("1", "R"): n for ch, n in found.items()}

@@ -295,7 +295,8 @@ def test_a_dirichlet_from_means_and_an_interval():
     assert stats.beta.sf(0.7, weights[0], weights[1:].sum()) == pytest.approx(0.95)
 
 
-@pytest.mark.parametrize("memory", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("memory", [False, True])
+@pytest.mark.slow
 def test_every_analysis_takes_the_model(data, memory):
     model = rc.Multistate(data, "~ state", memory=memory)
     fit, post = model.fit(), model.sample(draws=300, seed=1)

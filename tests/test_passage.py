@@ -197,6 +197,7 @@ def test_free_entry_is_popan(phi, p):
 
 @by_sampler("nuts")
 @pytest.mark.parametrize("prior", [None, rc.Normal(40, 25)])
+@pytest.mark.slow
 def test_the_posterior_of_the_number_and_of_a_wave(method, prior):
     """Every bird stays, so only its first capture tells of its arrival."""
     found = {"111": 3, "110": 2, "101": 2, "011": 6, "010": 4, "001": 9}
@@ -364,6 +365,7 @@ def test_given_the_numbers_of_groups_it_is_the_fixed_model(passage, jumped):
         jumped.given(arrival_groups=1)
 
 
+@pytest.mark.slow
 def test_a_posterior_over_models_does_what_others_do(passage, jumped):
     table = jumped.group_probabilities
     assert list(table) == ["arrival_groups", "retention_groups", "probability"]
@@ -484,6 +486,7 @@ def test_other_refusals(passage):
         rc.JollySeberStopover(histories(["100", "010"])).fit()
 
 
+@pytest.mark.slow
 def test_commands(passage):
     files = (
         EXAMPLES / "simulated-passage.csv",

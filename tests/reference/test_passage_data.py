@@ -51,6 +51,7 @@ def test_the_likelihood_at_the_truth(sandpipers):
     assert without.loglike(params(known["marked"])) == pytest.approx(parts["histories"], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_maximum(sandpipers):
     fit, best = sandpipers[0]().fit(), sandpipers[2]["mle_with_true_M_and_G"]
     assert fit.converged and fit.n_params == best["n_params"]
