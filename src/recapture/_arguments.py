@@ -1,11 +1,13 @@
 """Checks on the arguments of public functions, and the wording of their errors."""
 
+import os
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
-from recapture._errors import ModelError, RecaptureError
+from recapture._errors import DataError, ModelError, RecaptureError
 
 
 def whole_number(
@@ -62,3 +64,12 @@ def as_list(value: Any) -> list[Any]:
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         return [value]
     return list(value)
+
+
+def path_of(path: Any, error: type[RecaptureError] = DataError) -> Path:
+    """With `~` as the home folder, for which the shells of Windows do not stand in. A file's own
+    name may begin with one."""
+    if not isinstance(path, str | os.PathLike):
+        raise error(f"Give the path of a file, not {type(path).__name__}.")
+    path = Path(path)
+    return Path(os.path.expanduser(path)) if len(path.parts) > 1 else path  # noqa: PTH111

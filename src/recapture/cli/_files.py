@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import recapture as rc
-from recapture._arguments import one_of
+from recapture._arguments import one_of, path_of
 from recapture.cli._data_options import option
 
 
@@ -60,4 +60,4 @@ class Files:
 
 def _split(text: str) -> tuple[str | None, Path]:
     found = re.fullmatch(r"([a-z_]+)=(.+)", text)
-    return (found[1], Path(found[2]).expanduser()) if found else (None, Path(text))
+    return (found[1], path_of(found[2])) if found else (None, path_of(text))

@@ -63,6 +63,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     watch_for_interrupts()
     try:
-        app(prog_name="recapture")
+        # On Windows, Typer would take the formula "~ time" for the home folder of a user.
+        app(prog_name="recapture", windows_expand_args=False)
     finally:
         gc.freeze()  # collecting the libraries' objects would delay the exit

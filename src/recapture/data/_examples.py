@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from recapture._arguments import one_of
+from recapture._arguments import one_of, path_of
 from recapture._errors import DataError
 from recapture.data.writing._file import write_whole
 
@@ -23,6 +23,7 @@ def example(name: str = "ringing") -> Path:
 
 def copy_examples(folder: Path) -> list[Path]:
     """A file of the same name with other content is never replaced."""
+    folder = path_of(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         copies = {folder / source.name: source.read_bytes() for source in map(example, _NAMES)}

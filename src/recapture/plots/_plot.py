@@ -8,11 +8,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from recapture._arguments import listed, one_of
+from recapture._arguments import listed, one_of, path_of
 from recapture._errors import DataError, ModelError
 from recapture.analysis._shrinkage import pooled_parameters
 from recapture.data._histories import Histories
-from recapture.data.writing._file import path_of, write_whole
+from recapture.data.writing._file import write_whole
 from recapture.models._jolly_seber_stopover import JollySeberStopover
 from recapture.models._model import Model
 from recapture.models._multistate import Multistate

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from recapture._arguments import as_list, listed, one_of
+from recapture._arguments import as_list, listed, one_of, path_of
 from recapture._errors import DataError
 from recapture.data._cells import Spelling, as_text
 from recapture.data._log import Log
@@ -46,7 +46,7 @@ class Source:
         self._dialect, self._log = dialect, log
         self.text: str | None = None
         self._frame = source if isinstance(source, pd.DataFrame) else None
-        self.path = Path() if isinstance(source, pd.DataFrame) else Path(source)
+        self.path = Path() if isinstance(source, pd.DataFrame) else path_of(source)
         if self._frame is None:
             self._raw = _text.read_bytes(self.path, log)
             if not _workbook.is_workbook(self._raw):

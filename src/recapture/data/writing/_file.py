@@ -5,22 +5,16 @@ import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
+from recapture._arguments import path_of
 from recapture._errors import DataError
-
-
-def path_of(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"Give the path of a file, not {type(path).__name__}.")
-    return Path(path).expanduser()
 
 
 def refuse_unwritable(path: Path) -> None:
     """Find the usual faults before a long analysis, and not after it."""
     try:
-        folder, taken = path.expanduser().parent, path.expanduser().is_dir()
+        folder, taken = path_of(path).parent, path_of(path).is_dir()
         usable = folder.is_dir() and os.access(folder, os.W_OK)
     except (OSError, ValueError) as error:
         raise DataError(f"Cannot write {path}: {getattr(error, 'strerror', error)}.") from None

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from recapture._arguments import listed, one_of
+from recapture._arguments import listed, one_of, path_of
 from recapture._errors import DataError, DataWarning, warn
 from recapture.data._assemble import spelling_doubts
 from recapture.data._covariates import MISSING, is_numeral
@@ -23,7 +22,7 @@ def write(data: Histories, path: Any, format: str | None, marks: bool) -> None:
     """See `Histories.write`."""
     if not isinstance(path, str | PathLike):
         raise DataError(f"write takes a path, not {type(path).__name__}.")
-    path = Path(path)
+    path = path_of(path)
     kind = one_of(str(format or path.suffix[1:]).lower(), _FORMATS, "format", DataError)
     data = _with_marks(data) if marks else data
     if kind == "inp":
