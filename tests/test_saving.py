@@ -28,7 +28,7 @@ def assert_same(one, other, where="result"):
         pd.testing.assert_frame_equal(one, other, check_exact=True, obj=where)
     elif isinstance(one, pd.Series):
         pd.testing.assert_series_equal(one, other, check_exact=True, obj=where)
-    elif isinstance(one, Result | rc.Histories):
+    elif isinstance(one, Result | rc.Histories | rc.Scenario):
         for field in dataclasses.fields(one):
             if field.name not in ("_source", "_average", "_log", "_call"):
                 values = (getattr(x, field.name) for x in (one, other))
@@ -37,6 +37,9 @@ def assert_same(one, other, where="result"):
         assert list(one) == list(other)
         for key in one:
             assert_same(one[key], other[key], where)
+    elif isinstance(one, tuple):
+        for pair in zip(one, other, strict=True):
+            assert_same(*pair, where)
     elif hasattr(one, "design_matrix"):
         assert_same(one.design_matrix, other.design_matrix, where)
         assert_same(one.data, other.data, where)
@@ -112,6 +115,30 @@ def test_files_of_format_1_open(name):
         )
 
 
+@pytest.mark.parametrize("name", ["test", "study"])
+def test_files_of_format_2_open(name):
+    """It changed these two kinds only."""
+    kept = rc.load(KEPT.with_name("simulated-results-format-2") / f"{name}.rcap")
+    assert_same(repeated(kept).table.round(5), kept.table.round(5))
+    old = rc.load(KEPT / f"{name}.rcap")
+    assert old.results == () if name == "test" else (old.truth, old.options) == (None, {})
+
+
+def repeated(result):
+    if isinstance(result, rc.HypothesisTest):
+        return rc.lrt(*result.results)
+    return rc.simulation_study(result.truth, result.n, seed=result.seed, **result.options)
+
+
+def test_a_loaded_study_can_be_repeated(tmp_path):
+    truth = {"plan": rc.scenario(rc.CJS, 4, 50, phi=0.7, p=0.5), 2: rc.CJS(simulated(1)).fit()}
+    options = {"priors": {"p": rc.Beta(2, 2)}, "draws": 20, "derive": "1 / p", "phi": "~ 1"}
+    study = rc.simulation_study(truth, 2, **options)
+    assert_same(repeated(again(study, tmp_path)).estimates, study.estimates)
+    study = rc.simulation_study(truth["plan"], 2, methods="mle", derive=lambda real: real("p"))
+    assert "is not saved" in again(study, tmp_path).options["derive"]
+
+
 def test_columns_of_any_kind_and_later_edits(tmp_path):
     columns = {
         "größe": pd.Categorical(["b", "a", "a"], ["b", "a"], ordered=True),
@@ -176,7 +203,7 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
     path, whole = tmp_path / "result.rcap", (KEPT / "fit.rcap").read_bytes()
     cases = [
         (whole[: len(whole) // 2], "is damaged"),
-        (rewritten(lambda document, _: document.update(format=2)), "format 2.*Upgrade"),
+        (rewritten(lambda document, _: document.update(format=3)), "format 3.*Upgrade"),
         (rewritten(lambda document, _: document["records"][-1].update(kind="os")), "unknown kind"),
         (rewritten(lambda _, members: members.pop("3.npy")), "is damaged"),
         (b"ch\n101\n", "not a saved result"),
@@ -200,7 +227,11 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
 def test_the_input_is_never_written_over(tmp_path):
     simulated(1).write(path := tmp_path / "data.csv")
     before, fit = path.read_bytes(), rc.CJS(rc.read(path)).fit()
-    for write in (fit.save, fit.export):
+    test, study = (
+        rc.lrt(fit, rc.CJS(fit.model.data, "~ sex")),
+        rc.simulation_study(fit, 2, methods="mle"),
+    )
+    for write in (fit.save, fit.export, test.save, test.export, study.save, study.export):
         with pytest.raises(rc.DataError, match="is the input"):
             write(path)
     assert path.read_bytes() == before

@@ -131,6 +131,7 @@ def _wald(fit: Fit, parameter: str, by: str | None, where: dict[str, Any]) -> Hy
         p_value=float(chdtrc(kept.sum(), statistic)),
         table=table,
         notes=tuple(notes),
+        results=(fit,),
     )
 
 

@@ -35,6 +35,7 @@ def lrt(reduced: Fit | Model, general: Fit | Model, *, c_hat: Any = None) -> Hyp
         p_value=float(chdtrc(df, statistic)),
         table=_table([small, large]),
         notes=notes,
+        results=(small, large),
     )
 
 
@@ -62,6 +63,7 @@ def anodev(constant: Fit | Model, covariate: Fit | Model, time: Fit | Model) -> 
         table=_table(fits),
         r_squared=explained / (explained + left),
         notes=notes,
+        results=tuple(fits),
         _symbol="F",
     )
 

@@ -1,6 +1,7 @@
 """How well each method would do in a study of a given design."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from os import PathLike
 from typing import Any
 
@@ -61,6 +62,7 @@ def simulation_study(
     if derive is not None and chosen == ["profile"]:
         raise ModelError("A function has no profile. Add another method, or leave derive out.")
     options = {"bootstrap": bootstrap, "draws": draws, "priors": priors, "derive": derive}
+    given = {name: copy(v) if isinstance(v, list | dict) else v for name, v in options.items()}
     tables, estimates, notes = [], [], []
     trials = [Trial(design, formulas, chosen, options) for design in designs.values()]
     job = {"method": "simulation study", "list of methods": chosen, "bootstrap": str(bootstrap)}
@@ -80,7 +82,13 @@ def simulation_study(
         notes += [f"{name}: {doubt}" if isinstance(truth, Mapping) else doubt for doubt in doubts]
     warn(notes, EstimationWarning)
     return SimulationStudy(
-        table=_joined(tables), estimates=_joined(estimates), n=n, seed=work.seed, notes=tuple(notes)
+        table=_joined(tables),
+        estimates=_joined(estimates),
+        n=n,
+        seed=work.seed,
+        notes=tuple(notes),
+        truth=designs if isinstance(truth, Mapping) else truth,
+        options={"methods": chosen, **given, **formulas},
     )
 
 

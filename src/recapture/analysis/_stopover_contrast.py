@@ -1,6 +1,5 @@
 """Whether groups differ in their stays."""
 
-import warnings
 from itertools import combinations
 from typing import Any
 
@@ -9,10 +8,11 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from recapture._arguments import listed, one_of
-from recapture._errors import EstimationError, ModelError, RecaptureWarning
+from recapture._errors import EstimationError, ModelError
 from recapture._types import Floats
 from recapture.analysis._stopover import stopover
 from recapture.design._expression import quoted
+from recapture.inference._parallel import unwarned
 from recapture.results._hypothesis import HypothesisTest
 from recapture.results._intervals import percentile_summary, posterior_summary
 from recapture.results._stopover import QUANTITIES, Stopover
@@ -73,6 +73,7 @@ def contrast_stays(stay: Stopover, quantity: str) -> HypothesisTest:
         p_value=float(table["p_value"][0] if two else chdtrc(len(rows) - 1, statistic)),
         table=table,
         notes=tuple(notes),
+        results=(stay,),
         _symbol="difference" if two else "chi-square",
     )
 
@@ -112,7 +113,7 @@ def _with_groups(stay: Stopover, by: list[str]) -> tuple[Stopover, list[str]]:
             f"{' and '.join(sorted(lacking))} may not differ by {listed(by)} in these models. If "
             "the groups are caught unequally, that will show as a difference in their stays."
         ] * bool(lacking)
-    with warnings.catch_warnings(action="ignore", category=RecaptureWarning):
+    with unwarned():
         stay = stopover(**(stay._call | formulas))
     return stay, [
         f"The chosen models do not let both phi and gamma depend on {listed(by)}, so the test is "

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from recapture._arguments import one_of
+from recapture._arguments import one_of, path_of
 from recapture._errors import DataError, ModelError
-from recapture.data.writing._file import path_of, write_whole
+from recapture.data.writing._file import write_whole
 from recapture.data.writing._tables import as_delimited, as_workbook
 from recapture.reporting._tables import notes_of, tables_of
 from recapture.results._posterior import Posterior

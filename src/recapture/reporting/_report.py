@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from recapture._arguments import as_list, listed
+from recapture._arguments import as_list, listed, path_of
 from recapture._errors import DataError, EstimationWarning, ModelError, warn
 from recapture.analysis._check import check
 from recapture.analysis._compare import compare
 from recapture.analysis._gof import gof
 from recapture.data._histories import Histories
-from recapture.data.writing._file import path_of, refuse_unwritable, write_whole
+from recapture.data.writing._file import refuse_unwritable, write_whole
 from recapture.inference._parallel import quietly, settled_seed, unwarned, using
 from recapture.models._model import Model
 from recapture.reporting._answer import answer

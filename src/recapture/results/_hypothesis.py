@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from recapture.results import _text
+from recapture.results._fit import Fit
 from recapture.results._result import Result
+from recapture.results._stopover import Stopover
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,6 +22,7 @@ class HypothesisTest(Result):
         table: The models that were compared; or each difference, with its interval and `p_value`.
         r_squared: For `anodev`, the share of the variation in time that the covariate explains.
         notes: Every doubt about the test.
+        results: The fits, or the stopover, that it was computed from. A file of format 1 has none.
     """
 
     name: str
@@ -29,6 +32,7 @@ class HypothesisTest(Result):
     table: pd.DataFrame
     r_squared: float | None = None
     notes: tuple[str, ...]
+    results: tuple[Fit | Stopover, ...] = ()
     _symbol: str = "chi-square"
 
     def _outcome(self) -> str:

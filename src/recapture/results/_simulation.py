@@ -1,6 +1,7 @@
 """A simulation study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -20,6 +21,8 @@ class SimulationStudy(Result):
         n: The number of studies of each design.
         seed: The seed that repeats the run.
         notes: What was left out, and why.
+        truth, options: As they were given, so that `simulation_study(truth, n, seed=seed,
+            **options)` repeats it. A file of format 1 has neither. No file holds a function.
     """
 
     table: pd.DataFrame
@@ -27,6 +30,8 @@ class SimulationStudy(Result):
     n: int
     seed: int
     notes: tuple[str, ...]
+    truth: Any = None
+    options: dict[str, Any] = field(default_factory=dict)
 
     def summary(self) -> _text.Summary:
         error = (0.95 * 0.05 / self.n) ** 0.5

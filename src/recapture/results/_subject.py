@@ -55,4 +55,6 @@ def data_of(result: Any) -> Histories | None:
 
 def inputs_of(result: Any) -> list[Path]:
     """The files that were read for it, and so must not be written over."""
-    return data._log.files if (data := data_of(result)) else []
+    truth = getattr(result, "truth", None)
+    behind = truth.values() if isinstance(truth, dict) else getattr(result, "results", [truth])
+    return [file for one in (result, *behind) if (data := data_of(one)) for file in data._log.files]

@@ -15,14 +15,15 @@ from typing import Any
 
 import numpy as np
 
+from recapture._arguments import path_of
 from recapture._errors import DataError, ModelError, RecaptureError
 from recapture.data._histories import Histories
-from recapture.data.writing._file import path_of, write_whole
+from recapture.data.writing._file import write_whole
 from recapture.results._result import Result
-from recapture.saving._records import KINDS, kind_of
+from recapture.saving._records import KINDS, kind_of, migrated
 from recapture.saving._values import Reader, Writer
 
-_NAME, _FORMAT, _DOCUMENT = "recapture result", 1, "result.json"
+_NAME, _FORMAT, _DOCUMENT = "recapture result", 2, "result.json"
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, TypeError, LookupError,
     AttributeError, RuntimeError, ArithmeticError, MemoryError, AssertionError,
@@ -65,6 +66,7 @@ def _member(name: str) -> zipfile.ZipInfo:
 
 def is_saved(path: Path) -> bool:
     """Say whether a file begins as a saved result does, even if the rest is damaged."""
+    path = path_of(path)
     try:
         if not path.is_file():  # looking into a pipe would use it up
             return False
@@ -92,7 +94,7 @@ def load(path: str | PathLike[str]) -> Any:
             if document["is"] != _NAME:
                 raise KeyError(_NAME)
             if document["format"] <= _FORMAT:
-                return _restored(document["records"], archive)
+                return _restored(document["records"], document["format"], archive)
     except (*_DAMAGE, RecaptureError) as error:
         if not is_saved(source):
             raise DataError(f"{source} is not a saved result. To read data, use rc.read.") from None
@@ -106,7 +108,7 @@ def load(path: str | PathLike[str]) -> Any:
     )
 
 
-def _restored(records: list[Any], archive: zipfile.ZipFile) -> Result:
+def _restored(records: list[Any], written_as: int, archive: zipfile.ZipFile) -> Result:
     built: list[Any] = []
 
     def array(at: int) -> Any:
@@ -122,7 +124,8 @@ def _restored(records: list[Any], archive: zipfile.ZipFile) -> Result:
     for one in records:
         if one["kind"] not in KINDS:
             raise ValueError(f"unknown kind {one['kind']!r}")
-        built.append(KINDS[one["kind"]].restore({k: read(v) for k, v in one["fields"].items()}))
+        fields = {name: read(value) for name, value in one["fields"].items()}
+        built.append(KINDS[one["kind"]].restore(migrated(one["kind"], fields, written_as)))
     if not isinstance(built[-1], Result):
         raise ValueError("it holds no result")
     return built[-1]

@@ -4,9 +4,11 @@ A field is the attribute of that name, less any leading underscore. Only these k
 from a file.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from typing import Any, NamedTuple
 
+from recapture.analysis._scenario import Scenario
 from recapture.data._histories import Histories
 from recapture.data._log import Log
 from recapture.data._sparse import Sparse
@@ -67,6 +69,14 @@ def _picking(made: type, name: str) -> Kind:
 
 def _stopover_options(stay: Stopover) -> Fields:
     return {"options": stay._call | {"c_hat": stay.survival.c_hat}}
+
+
+def _without_code(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _without_code(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_code(item) for item in value]
+    return "<a Python function, which is not saved>" if callable(value) else value
 
 
 def _categorical(found: Fields) -> priors.Categorical:
@@ -142,12 +152,30 @@ KINDS = {
         PredictiveCheck, "posterior table observed replicated n seed notes by_day"
     ),
     "hypothesis test": _kind(
-        HypothesisTest, "name statistic df p_value table r_squared notes _symbol"
+        HypothesisTest, "name statistic df p_value table r_squared notes results _symbol"
     ),
-    "simulation study": _kind(SimulationStudy, "table estimates n seed notes"),
+    "scenario": _kind(Scenario, "real formulas _model _options _name"),
+    "simulation study": _kind(
+        SimulationStudy,
+        "table estimates n seed notes truth",
+        lambda study: {"options": _without_code(study.options)},
+        lambda found: {"options": found["options"]},
+    ),
+}
+# By format, the fields that it added to a kind, with their values for an earlier file.
+_ADDED: dict[int, dict[str, Fields]] = {
+    2: {"hypothesis test": {"results": ()}, "simulation study": {"truth": None, "options": {}}},
 }
 _BY_TYPE = {kind.type: name for name, kind in KINDS.items()}
 
 
 def kind_of(value: Any) -> str | None:
     return "model" if isinstance(value, Model) else _BY_TYPE.get(type(value))
+
+
+def migrated(kind: str, fields: Fields, written_as: int) -> Fields:
+    """The fields of a record in some format, as they are in the present one."""
+    for number, added in _ADDED.items():
+        if written_as < number:
+            fields = deepcopy(added.get(kind, {})) | fields
+    return fields
