@@ -6,6 +6,7 @@ States that the data settle are given as data, and random effects are non-centre
 import subprocess
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -83,23 +84,27 @@ def _run(model: str, data: Any, codes: Any, start: Any, names: list[str], draws:
         (folder / "model.bug").write_text(model)
         (folder / "data.R").write_text(_as_r(data))
 
-        def chains(*commands: str) -> float:
-            began, running = time.perf_counter(), []
+        script = ["model in model.bug", "data in data.R", "compile, nchains(1)"]
+        script += ["parameters in start#.R", "initialize", "samplers to ready#"]
+        script += [f"update {draws // 10}", *(f"monitor {name}" for name in names)]
+        script += [f"update {draws}", "samplers to done#", "coda *, stem(out#_)", "exit", ""]
+        began, running = time.time(), []
+        with ExitStack() as stack:
             for i in range(CHAINS):
                 seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {i + 1}\n'
                 (folder / f"start{i}.R").write_text(_as_r(start) + seed)
-                script = ["model in model.bug", "data in data.R", "compile, nchains(1)"]
-                script += [f"parameters in start{i}.R", "initialize", *commands, "exit", ""]
-                (folder / f"run{i}").write_text("\n".join(script).replace("STEM", f"out{i}_"))
+                (folder / f"run{i}").write_text("\n".join(script).replace("#", str(i)))
                 command = ["jags", f"run{i}"]
                 running.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL))
-            assert not any([process.wait() for process in running])  # noqa: C419
-            return time.perf_counter() - began
-
-        compiling, monitors = chains(), [f"monitor {name}" for name in names]
-        whole = chains(f"update {draws // 10}", *monitors, f"update {draws}", "coda *, stem(STEM)")
+                stack.callback(running[-1].kill)
+            assert not any(process.wait() for process in running)
+        # JAGS has no clock, so it writes a file at each end of the sampling.
+        ready, done = (
+            np.mean([(folder / f"{mark}{i}").stat().st_mtime for i in range(CHAINS)])
+            for mark in ("ready", "done")
+        )
         found = [np.loadtxt(folder / f"out{i}_chain1.txt")[:, 1] for i in range(CHAINS)]
-    return Run(np.stack([x.reshape(-1, draws) for x in found], 1), whole - compiling, compiling)
+    return Run(np.stack([x.reshape(-1, draws) for x in found], 1), done - ready, ready - began)
 
 
 def _as_r(values: dict[str, Any]) -> str:

@@ -59,7 +59,8 @@ def royle(setting: Setting) -> list[Line]:
     data = setting.dippers()[0]
     model = rc.CJS(data, "~ time + (1 | id)", "~ time + (1 | id)")
     peer = partial(jags.one_state, jags.ROYLE, captures(data), ["phi", "p", "sigma"], 20_000)
-    return _lines("Royle's dipper model", setting, model.sample, {"JAGS": peer})
+    sample = partial(model.sample, draws=10_000)  # in four chains: as many as JAGS has in two
+    return _lines("Royle's dipper model", setting, sample, {"JAGS": peer})
 
 
 def calvert(setting: Setting) -> list[Line]:
@@ -76,7 +77,7 @@ def calvert(setting: Setting) -> list[Line]:
         real = real.assign(place=real["parameter"].map(names.index))
         return real.sort_values(["place", "state", "year"])
 
-    peer = partial(jags.two_states, captures(data), year, 6000)
+    peer = partial(jags.two_states, captures(data), year, 3000)
     sample = partial(model.sample, priors=priors)
     return _lines("Calvert's model, 10 years", setting, sample, {"JAGS": peer}, rows)
 
