@@ -6,17 +6,17 @@ import sys
 import time
 import warnings
 from contextlib import contextmanager
-from itertools import count
 
 import pandas as pd
 import pytest
 from commands import as_json, run
 from joblib import parallel_config
 from oracle import simulated
+from progress import at_step
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import recapture as rc
-from recapture.inference._parallel import REPORTER, each
+from recapture.inference._parallel import each
 
 distributed = pytest.importorskip("distributed")
 TRUTH = rc.scenario(rc.CJS, 5, 40, phi=0.7, p=0.5)
@@ -66,22 +66,6 @@ def started(folder):
 def cluster(tmp_path_factory):
     with started(tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster
-
-
-@contextmanager
-def at_step(step, action):
-    """Do something when a job has made so many reports of its progress."""
-    steps = count(1)
-
-    @contextmanager
-    def reporter(_description, _total):
-        yield lambda _: action() if next(steps) == step else None
-
-    token = REPORTER.set(reporter)
-    try:
-        yield
-    finally:
-        REPORTER.reset(token)
 
 
 def tables(data, jobs):

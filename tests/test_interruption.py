@@ -8,8 +8,6 @@ import subprocess
 import sys
 import threading
 from _thread import interrupt_main
-from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -17,38 +15,23 @@ import pandas as pd
 import pytest
 from commands import as_json
 from oracle import histories, simulated
+from progress import at_step
 
 import recapture as rc
 from recapture.analysis._trial import Trial
 from recapture.inference import _gibbs, _parallel
-from recapture.inference._parallel import REPORTER
 
 TRUTH = rc.scenario(rc.CJS, 5, 40, phi=0.7, p=0.5)
 KEPT = Path(__file__).parent / "data"
 
 
-@contextmanager
-def reporting(advance):
-    @contextmanager
-    def reporter(_description, _total):
-        yield advance
-
-    token = REPORTER.set(reporter)
-    try:
-        yield
-    finally:
-        REPORTER.reset(token)
-
-
 def interrupted(work, at):
     """Run until the job has made so many reports of its progress."""
-    steps = count(1)
 
-    def advance(_):
-        if next(steps) == at:
-            raise KeyboardInterrupt
+    def stop():
+        raise KeyboardInterrupt
 
-    with reporting(advance), pytest.raises(KeyboardInterrupt):
+    with at_step(at, stop), pytest.raises(KeyboardInterrupt):
         work()
 
 
@@ -99,10 +82,10 @@ def test_ctrl_c_ends_the_command_and_leaves_no_process(example):
         os.killpg(process.pid, 0)
 
 
-@pytest.mark.parametrize("method", ["gibbs", "emcee", "nuts"])
-def test_chains_resume_with_the_same_result(method, tmp_path):
+@pytest.mark.parametrize(("method", "warmup"), [("gibbs", 200), ("emcee", 60), ("nuts", 60)])
+def test_chains_resume_with_the_same_result(method, warmup, tmp_path):
     model, path = rc.CJS(simulated(1), "~ sex"), tmp_path / "chains"
-    options = {"draws": 60, "warmup": 60}
+    options = {"draws": 60, "warmup": warmup}
     interrupted(lambda: model.sample(method, **options, checkpoint=path), at=2)
     before = path.read_bytes()
     resumed = model.sample(method, **options, checkpoint=path, jobs=1)
@@ -159,7 +142,7 @@ def test_a_checkpoint_serves_its_own_job_only(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("ch\n101\n", "not a checkpoint"), ('{"kind": "recapture checkpoint", "format": 2}', "newer")],
+    [("ch\n101\n", "not a checkpoint"), ('{"kind": "recapture checkpoint", "format": 3}', "newer")],
 )
 def test_another_file_is_left_alone(text, message, write):
     path = write(text)
@@ -185,3 +168,20 @@ def test_checkpoints_of_format_1_resume(tmp_path):
     post = model.sample("gibbs", draws=8, warmup=6, chains=2, checkpoint=tmp_path / "chains")
     fresh = model.sample("gibbs", draws=8, warmup=6, chains=2, seed=post.seed)
     np.testing.assert_allclose(post.real["mean"], fresh.real["mean"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "p", "mean"),
+    [
+        ("long-chains-format-1", "~ 1", 0.52393937),
+        ("collapsed-chains-format-1", "~ mixture", 0.52406066),
+        ("long-chains-format-2", "~ 1", 0.50010631),
+        ("collapsed-chains-format-2", "~ mixture", 0.51686547),
+    ],
+)
+def test_kept_chains_end_as_they_would_have(name, p, mean, tmp_path):
+    """The means are those that the version which wrote the file gave, without an interruption."""
+    path = shutil.copy(KEPT / f"simulated-{name}.jsonl", tmp_path)
+    model = rc.CJS(histories(["111", "110", "101", "100"], [16, 24, 4, 56]), p=p)
+    post = model.sample("gibbs", draws=20, warmup=250, chains=2, checkpoint=path)
+    assert post.real["mean"].iloc[0] == pytest.approx(mean, rel=1e-4)  # other paths: 1e-2

@@ -16,10 +16,12 @@ from oracle import (
     simulated,
 )
 from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import digamma, expit, logit, softmax
 
 import recapture as rc
+from recapture.inference._copula import Copula, draw, log_copula
 from recapture.inference._diagnostics import diagnose
+from recapture.inference._sampler import Proposal
 
 SAMPLERS = by_sampler()
 
@@ -238,3 +240,33 @@ def test_gibbs_slides_along_the_ridge_of_a_large_study():
     assert post.converged
     for row in post.real.itertuples():
         assert row.mean == pytest.approx(0.7 / -np.log(0.3), abs=SIGMAS * row.sd / np.sqrt(row.ess))
+
+
+def test_the_copula_draws_from_its_density():
+    """Its weights give back the means of a skewed, correlated density that it only resembles."""
+    rng = np.random.default_rng(1)
+    mixing = np.array([[1.0, 0.0], [0.8, 0.5]])
+    seen = np.log(rng.gamma([1.0, 3.0], size=(300, 2))) @ mixing.T
+    copula = Copula.of(seen, Proposal.of(np.zeros(2), np.eye(2)), 1)
+    x, space = np.empty((40_000, 2)), np.empty(2)
+    log_q = np.array([draw(copula, one, space, rng) for one in x])
+    assert [log_copula(copula, one, space) for one in x[:500]] == pytest.approx(log_q[:500])
+    assert ((x < copula.knots[:, 0]) | (x > copula.knots[:, -1]))[:500].any()
+    logs = x @ np.linalg.inv(mixing).T
+    weights = softmax(stats.loggamma.logpdf(logs, [1.0, 3.0]).sum(axis=1) - log_q)
+    mean = weights @ logs
+    error = np.sqrt(weights**2 @ (logs - mean) ** 2)
+    assert (np.abs(mean - digamma([1, 3])) < SIGMAS * error).all()
+
+
+@pytest.mark.parametrize("warmup", [60, 500], ids=["without leaps", "with leaps"])
+def test_gibbs_has_the_tails_of_a_skewed_posterior(warmup):
+    """With p fixed at 1 the posterior of each phi is a Beta."""
+    data = histories(["111", "110"], [2, 30])
+    model = rc.CJS(data, "~ time", fixed=[rc.Fix("p", 1.0)])
+    post = model.sample("gibbs", draws=5000, warmup=warmup, seed=1)
+    for i, exact in enumerate([stats.beta(33, 1), stats.beta(3, 31)]):
+        below, ess = exact.cdf(post._reals[..., i]), post.real["ess"].iloc[i]
+        for level in (0.005, 0.025, 0.5, 0.975, 0.995):
+            error = SIGMAS * np.sqrt(level * (1 - level) / ess)
+            assert (below < level).mean() == pytest.approx(level, abs=error)

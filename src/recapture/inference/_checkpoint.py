@@ -6,23 +6,24 @@ start, and reads every piece that the file has in place of computing it.
 The file is JSON Lines, and is only ever added to. Its first line names the job. Each other line is
 `[round, piece, CRC-32 of the text, text]`, where the text is the result as JSON, with each array as
 `{"dtype", "shape", "base64"}`. A line that was cut short or damaged is computed again.
+Format 2 has the layout of format 1, and other rounds for the Gibbs sampler.
 """
 
 import json
 import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from recapture._arguments import path_of
 from recapture._errors import DataError, ModelError
 from recapture._types import Floats
 from recapture.inference._parallel import each, settled_seed
 
-_KIND, _FORMAT = "recapture checkpoint", 1
+_KIND, _FORMAT = "recapture checkpoint", 2
 
 
 class Checkpoint:
@@ -30,17 +31,17 @@ class Checkpoint:
 
     Attributes:
         seed: The user's; or else the file's, or a fresh one.
+        format: That of the file, if it was already there.
     """
 
     def __init__(self, path: Any, seed: Any, jobs: Any) -> None:
-        if path is not None and not isinstance(path, str | PathLike):
-            raise ModelError(f"checkpoint is the path of a file, not {path!r}.")
-        self._path, self.jobs = None if path is None else Path(path).expanduser(), jobs
+        self._path, self.jobs = None if path is None else path_of(path, ModelError), jobs
         self._header: dict[str, Any] = {}
         self._done: dict[tuple[int, int], str] = {}
         self._round, self._torn = 0, False
         if self._path is not None and self._path.exists():
             self._read(self._path)
+        self.format: int = self._header.get("format", _FORMAT)
         self.seed = settled_seed(self._header.get("seed") if seed is None else seed)
 
     def _read(self, path: Path) -> None:
@@ -128,7 +129,7 @@ def _header_of(line: bytes, path: Path) -> dict[str, Any]:
         header = None
     if not isinstance(header, dict) or header.get("kind") != _KIND:
         raise DataError(f"{path} is not a checkpoint, and is left as it is. Name another file.")
-    if header.get("format") != _FORMAT:
+    if header.get("format") not in range(1, _FORMAT + 1):
         raise DataError(
             f"The checkpoint {path} has format {header.get('format')}, from a newer recapture. "
             "Upgrade, or name another file."

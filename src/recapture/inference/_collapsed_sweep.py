@@ -2,6 +2,7 @@
 
 The hidden states stay summed out, and each full conditional is drawn by slice sampling (Neal
 2003). The axes are those in which the proposal is round, so that little correlation is left.
+Where leaps from the copula do most of the mixing, a sweep visits only a few axes, at random.
 """
 
 import math
@@ -11,7 +12,8 @@ import numpy as np
 from recapture._compile import compiled
 from recapture._types import Floats
 from recapture.design._layout import allocate
-from recapture.inference._gibbs_sweep import jump
+from recapture.inference._copula import Copula
+from recapture.inference._metropolis import jump
 from recapture.inference._sampler import Proposal
 from recapture.inference._target import Target, log_density
 
@@ -22,18 +24,23 @@ _WIDTH = 8.0  # of the first bracket, in standard deviations of the proposal
 def collapsed_sweeps(
     target: Target,
     counts: Floats,
+    axes: int,
     proposal: Proposal,
+    copula: Copula,
     position: Floats,
     draws: int,
     thin: int,
     rng: np.random.Generator,
-) -> Floats:
-    """Run `draws * thin` sweeps from `position`, and keep every `thin`-th."""
+) -> tuple[Floats, int]:
+    """Run `draws * thin` sweeps of so many axes. Return every `thin`-th, and the leaps accepted."""
     k, cells, nothing = len(position), allocate(target.layout), np.zeros(0)
     x, trial, result = position.copy(), position.copy(), np.empty((draws, k))
+    value, space, leaps = log_density(target, counts, 0.0, x, cells, nothing), np.empty((2, k)), 0
     for sweep in range(draws * thin):
-        value = jump(target, counts, proposal, x, cells, rng)
-        for axis in range(k):
+        value, moved = jump(target, counts, proposal, copula, x, value, space, cells, rng)
+        leaps += moved
+        for turn in range(axes):
+            axis = turn if axes == k else int(k * rng.random())
             level = value + math.log1p(-rng.random())
             low = -_WIDTH * rng.random()
             high = low + _WIDTH
@@ -48,4 +55,4 @@ def collapsed_sweeps(
                 low, high = (step, high) if step < 0.0 else (low, step)
         for j in range(k):
             result[sweep // thin, j] = x[j]
-    return result
+    return result, leaps

@@ -77,8 +77,6 @@ def _scores_of_half_ranks(n: int) -> Floats:
 class Watch:
     """The quantities whose convergence is checked: distinct probabilities, shared coefficients."""
 
-    latest: tuple[Floats, Floats]  # the coefficients that were last diagnosed, and their `reals`
-
     def __init__(self, coordinates: Coordinates) -> None:
         self._design = design = coordinates.design
         table = np.column_stack(
@@ -99,9 +97,8 @@ class Watch:
         log_reals = self._design.log_reals(params.reshape(-1, params.shape[-1]))
         return self._design.values(log_reals).reshape(*params.shape[:2], -1)
 
-    def diagnose(self, params: Floats) -> Diagnostics:
-        self.latest = params, self.reals(params)
-        draws = np.dstack([self.latest[1][..., self._rows], params[..., self._shared]])
+    def diagnose(self, params: Floats, reals: Floats) -> Diagnostics:
+        draws = np.dstack([reals[..., self._rows], params[..., self._shared]])
         ess, r_hat = diagnose(draws)
         # An indicator may leave a variance out of every draw, and rightly so.
         absent = np.flatnonzero(np.isin(self._rows, self._design.plan.spreads))

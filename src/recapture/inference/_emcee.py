@@ -9,11 +9,10 @@ from recapture._interrupt import check
 from recapture._types import Floats
 from recapture.inference._checkpoint import Checkpoint
 from recapture.inference._parallel import Advance, on_cores
-from recapture.inference._sampler import DEGREES, Problem, Sampler
+from recapture.inference._sampler import DEGREES, Problem, Sampler, in_pieces
 
 _OVERHEAD = 8000  # of one iteration in Python, in evaluations of a cell
 _WORTH_A_THREAD = 200_000
-_WORK_BETWEEN_REPORTS = 2e7
 
 
 class Emcee(Sampler):
@@ -35,16 +34,14 @@ class Emcee(Sampler):
         )
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
+        return in_pieces(self._piece, draws, thin, self.cost, advance)
+
+    def _piece(self, draws: int, thin: int) -> Floats:
         import emcee
 
-        pieces, piece = [], max(int(_WORK_BETWEEN_REPORTS / self.cost / thin), 1)
-        for start in range(0, draws, piece):
-            size = min(piece, draws - start)
-            positions, log_prob, stream = self._work.once(partial(self._carry_on, size, thin))
-            self._state = emcee.State(positions[:, -1].copy(), log_prob, random_state=tuple(stream))
-            pieces.append(positions)
-            advance(size)
-        return np.concatenate(pieces, axis=1)
+        positions, log_prob, stream = self._work.once(partial(self._carry_on, draws, thin))
+        self._state = emcee.State(positions[:, -1].copy(), log_prob, random_state=tuple(stream))
+        return positions
 
     def _carry_on(self, draws: int, thin: int) -> tuple[Floats, Floats, Any]:
         kept = []

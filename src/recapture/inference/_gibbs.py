@@ -1,5 +1,6 @@
 """Chains of the Gibbs sampler."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -8,20 +9,25 @@ import numpy as np
 from recapture._types import Floats, Ints
 from recapture.inference._checkpoint import Checkpoint, stream_at
 from recapture.inference._collapsed_sweep import collapsed_sweeps
+from recapture.inference._copula import Copula
 from recapture.inference._gibbs_sweep import Updates, complete_gradients, sweeps
 from recapture.inference._optimiser import curvature, positive_inverse
 from recapture.inference._parallel import Advance
-from recapture.inference._sampler import Problem, Proposal, Sampler
+from recapture.inference._sampler import Problem, Proposal, Sampler, in_pieces
 from recapture.inference._structure import unit_rows
-from recapture.inference._target import Target, log_densities
+from recapture.inference._target import log_densities
 
-_WORK_BETWEEN_REPORTS = 2e7
 _ON_A_RIDGE, _MOST_RIDGES = 0.85, 8
+_STAGES = (0.2, 0.1, 0.3, 0.4)  # of the warm-up; the proposals are fitted after each
+_FEWEST_TO_FIT = 100  # draws
+_WORTH_TRYING, _WORTH_KEEPING = 0.05, 0.15  # the share of the leaps that are accepted
+_MOST_LEAPS = 4
 
 
 class Gibbs(Sampler):
     """Independent chains, each with its own random stream. They draw the hidden states if the
-    likelihood's tables can, and no variance is sampled."""
+    likelihood's tables can, and no variance is sampled. They also leap to draws from a copula, if
+    the warm-up finds that enough of those are accepted."""
 
     enough = 2500
 
@@ -34,44 +40,68 @@ class Gibbs(Sampler):
         first, *rngs = np.random.default_rng(work.seed).spawn(self.n_chains + 1)
         self._streams = [rng.bit_generator.state for rng in rngs]
         self._positions = list(problem.starts(self.n_chains, first))
-        sweep = 3 * problem.size * (len(problem.coordinates) + 1)
+        self._accepted = 0
+        self._leap_by(Copula.unused())
+
+    def _leap_by(self, copula: Copula) -> None:
+        k = len(self._problem.coordinates)
+        self._copula, self._axes = copula, 1 + k // 16 if copula.leaps else k
+        densities = 3 * (self._axes + 1)
         if self._updates:
-            sweep = problem.size * (6 if self._updates.root.size else 3)
+            densities = 6 if self._updates.root.size else 3
+        sweep = self._problem.size * (densities + copula.leaps)
         self.cost = float(sweep * self.n_chains)
-        # A sweep of a small model costs less than storing and diagnosing its draw.
-        self.thin = int(np.clip(1000 // sweep, 1, 3))
+        # A plain sweep of a small model costs less than storing and diagnosing its draw.
+        self.thin = 1 if copula.leaps else int(np.clip(1000 // sweep, 1, 3))
+
+    def warm_up(self, draws: int, advance: Advance) -> None:
+        # The chains in a checkpoint of format 1 made no leaps, and go on as they began.
+        if self._work.format == 1 or draws * _STAGES[0] * self.n_chains < _FEWEST_TO_FIT:
+            return super().warm_up(draws, advance)
+        plain, normal, rate = self.cost * self.thin, self._proposal, 1 / _MOST_LEAPS
+        seen: list[Floats] = []
+        ends = np.round(draws * np.cumsum(_STAGES)).astype(int)
+        for end, size in zip(ends, np.diff(ends, prepend=0), strict=True):
+            # Iterations that leap may be much cheaper, and the copula needs many.
+            length = int(size * np.clip(plain // (self.cost * self.thin), 1, 3))
+            self._accepted = 0
+            positions = self.run(length, self.thin, lambda _: None)
+            advance(int(size))
+            if self._copula.leaps:
+                rate = self._accepted / (length * self.n_chains * self._copula.leaps)
+            seen.append(positions if seen else positions[:, length // 3 :])
+            positions = np.concatenate(seen, axis=1)
+            self._proposal = normal.refined(positions)
+            if rate < (_WORTH_KEEPING if end == draws else _WORTH_TRYING):
+                self._leap_by(Copula.unused())
+            else:
+                leaps = min(math.ceil(1 / rate), _MOST_LEAPS)
+                self._leap_by(Copula.of(positions, self._proposal, leaps))
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
-        problem, pieces = self._problem, []
-        piece = max(int(_WORK_BETWEEN_REPORTS / self.cost / thin), 1)
-        for start in range(0, draws, piece):
-            size = min(piece, draws - start)
-            fixed = (problem.target, problem.counts, self._updates, self._proposal, size, thin)
-            chains = list(zip(self._positions, self._streams, strict=True))
-            results = list(self._work.each(partial(_carry_on, *fixed), chains))
-            self._positions = [positions[-1] for positions, _ in results]
-            self._streams = [stream for _, stream in results]
-            pieces.append(np.stack([positions for positions, _ in results]))
-            advance(size)
-        return np.concatenate(pieces, axis=1)
+        return in_pieces(self._piece, draws, thin, self.cost, advance)
+
+    def _piece(self, draws: int, thin: int) -> Floats:
+        problem, plan = self._problem, self._updates or self._axes
+        fixed = (problem.target, problem.counts, plan, self._proposal, self._copula)
+        run = partial(_carry_on, fixed, draws, thin)
+        results = list(self._work.each(run, list(zip(self._positions, self._streams, strict=True))))
+        self._positions = [result[0][-1] for result in results]
+        self._streams = [result[1] for result in results]
+        if self._copula.leaps:
+            self._accepted += sum(result[2] for result in results)
+        return np.stack([result[0] for result in results])
 
 
 def _carry_on(
-    target: Target,
-    counts: Floats,
-    updates: Updates | None,
-    proposal: Proposal,
-    draws: int,
-    thin: int,
-    chain: tuple[Floats, Any],
-) -> tuple[Floats, Any]:
-    """From a position and the state of a random stream, to further positions and its new state."""
+    fixed: tuple[Any, ...], draws: int, thin: int, chain: tuple[Floats, Any]
+) -> tuple[Floats, Any, int]:
+    """From a position and the state of a random stream: further positions, its new state, and the
+    leaps that were accepted."""
+    kernel: Any = sweeps if isinstance(fixed[2], Updates) else collapsed_sweeps
     rng = stream_at(chain[1])
-    run = (proposal, chain[0], draws, thin, rng)
-    found = (
-        sweeps(target, counts, updates, *run) if updates else collapsed_sweeps(target, counts, *run)
-    )
-    return found, rng.bit_generator.state
+    positions, accepted = kernel(*fixed, chain[0], draws, thin, rng)
+    return positions, rng.bit_generator.state, accepted
 
 
 def _updates(problem: Problem) -> Updates:

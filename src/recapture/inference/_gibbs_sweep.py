@@ -18,12 +18,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recapture._borrowing import borrowed
 from recapture._compile import compiled, compiled_without_new_arrays
 from recapture._types import Floats, Ints
 from recapture.design._layout import Cells, Layout, allocate, evaluate, pull_back
 from recapture.design._links import LOGIT, inverse, log_one_minus
+from recapture.inference._copula import Copula
+from recapture.inference._metropolis import jump
 from recapture.inference._prior_terms import Terms, log_prior
-from recapture.inference._sampler import DEGREES, Proposal
+from recapture.inference._sampler import Proposal
 from recapture.inference._target import Target, log_density
 from recapture.kernels._protocol import impute
 
@@ -43,20 +46,24 @@ def sweeps(
     counts: Floats,
     updates: Updates,
     proposal: Proposal,
+    copula: Copula,
     position: Floats,
     draws: int,
     thin: int,
     rng: np.random.Generator,
-) -> Floats:
-    """Run `draws * thin` sweeps from `position`, and keep every `thin`-th."""
+) -> tuple[Floats, int]:
+    """Run `draws * thin` sweeps from `position`. Return every `thin`-th, and the leaps accepted."""
+    target, counts, updates = borrowed((target, counts, updates))
     cells, spare = allocate(target.layout), allocate(target.layout)
     x, result = position.copy(), np.empty((draws, len(position)))
     any_shared, nothing = updates.root.shape[1] > 0, np.zeros(0)
-    trial = x.copy()
+    trial, space, leaps = x.copy(), np.empty((2, len(x))), 0
     for draw in range(draws):
         for sweep in range(thin):
-            if any_shared or sweep % 3 == 0:
-                value = jump(target, counts, proposal, x, spare, rng)
+            if any_shared or copula.leaps or sweep % 3 == 0:
+                value = log_density(target, counts, 0.0, x, spare, nothing)
+                value, moved = jump(target, counts, proposal, copula, x, value, space, spare, rng)
+                leaps += moved
                 for signs in updates.ridges:
                     ratio = _slide(x, signs, trial, rng) - value
                     new_value = log_density(target, counts, 0.0, trial, spare, nothing)
@@ -70,7 +77,7 @@ def sweeps(
                 _step_shared(target.layout, target.prior, updates.root, cells, x, spare, rng)
         for j in range(len(x)):
             result[draw, j] = x[j]
-    return result
+    return result, leaps
 
 
 @compiled_without_new_arrays
@@ -236,47 +243,3 @@ def _step_shared(
     if math.log1p(-rng.random()) < ratio:
         for j in range(k):
             x[j] = trial[j]
-
-
-@compiled
-def jump(
-    target: Target,
-    counts: Floats,
-    proposal: Proposal,
-    x: Floats,
-    cells: Cells,
-    rng: np.random.Generator,
-) -> float:
-    """An independent draw from the proposal, then a random walk like it. Returns the density."""
-    k = len(x)
-    trial, noise, nothing = np.zeros(k), np.zeros(k), np.zeros(0)
-    value = log_density(target, counts, 0.0, x, cells, nothing)
-    for independent in (True, False):
-        scale = 2.38 / math.sqrt(k)
-        if independent:
-            scale = math.sqrt(DEGREES / (2.0 * rng.standard_gamma(DEGREES / 2.0)))
-        for j in range(k):
-            noise[j] = scale * rng.standard_normal()
-            trial[j] = proposal.centre[j] if independent else x[j]
-            for i in range(j + 1):
-                trial[j] += proposal.root[j, i] * noise[i]
-        new_value = log_density(target, counts, 0.0, trial, cells, nothing)
-        ratio = new_value - value
-        if independent:
-            ratio += log_proposal(proposal, x) - log_proposal(proposal, trial)
-        if math.log1p(-rng.random()) < ratio:
-            value = new_value
-            for j in range(k):
-                x[j] = trial[j]
-    return value
-
-
-@compiled_without_new_arrays
-def log_proposal(proposal: Proposal, x: Floats) -> float:
-    distance = 0.0
-    for j in range(len(x)):
-        total = 0.0
-        for i in range(j + 1):
-            total += proposal.inverse_root[j, i] * (x[i] - proposal.centre[i])
-        distance += total * total
-    return -0.5 * (DEGREES + len(x)) * math.log1p(distance / DEGREES)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recapture._borrowing import borrowed
 from recapture._compile import compiled
 from recapture._meter import spend
 from recapture._types import Floats, Ints
@@ -304,6 +305,7 @@ def walk(
 ) -> tuple[Floats, Floats]:
     """The state after every so many `moves`, under the likelihood to a `power`; and how often each
     kind was tried and accepted."""
+    space, archive = borrowed((space, archive))
     state, trial, cells = start.copy(), start.copy(), allocate(space.layout)
     states, tried = np.empty((draws, len(state))), np.zeros((len(space.below), 2))
     prior, now = _log_prior(space, state), _season_at(space, state, cells)

@@ -10,11 +10,11 @@ from recapture._types import Floats
 from recapture.inference._checkpoint import Checkpoint, stream_at
 from recapture.inference._jump_moves import GROUPS, MOVES, WAVES, Archive, Space, walk
 from recapture.inference._parallel import Advance
-from recapture.inference._sampler import Sampler
+from recapture.inference._sampler import Sampler, in_pieces
 
 _MOVES_IN_AN_ITERATION = 100
 _POWERS = (0.03, 0.1, 0.3, 0.6, 1.0, 1.0, 1.0, 1.0)  # of the likelihood, through the warm-up
-_MOST_MOVES = 50_000  # between two reports of progress
+_NOMINAL_COST = 40_000  # of an iteration, which makes pieces of 500
 
 
 class Jumps(Sampler):
@@ -56,17 +56,16 @@ class Jumps(Sampler):
         return self._walk(self._power, draws, thin, advance)
 
     def _walk(self, power: float, draws: int, thin: int, advance: Advance) -> Floats:
-        moves, pieces = thin * _MOVES_IN_AN_ITERATION, []
-        piece = max(_MOST_MOVES // moves, 1)
-        for start in range(0, draws, piece):
-            size = min(piece, draws - start)
-            run = partial(_carry_on, self._space, self._archive, power, size, moves)
-            chains = self._work.each(run, list(zip(self._states, self._streams, strict=True)))
-            states, tried, self._streams = map(list, zip(*chains, strict=True))
-            pieces.append(np.stack(states))
-            self._states, self._tried = pieces[-1][:, -1], self._tried + np.sum(tried, axis=0)
-            advance(size)
-        return np.concatenate(pieces, axis=1)
+        return in_pieces(partial(self._piece, power), draws, thin, _NOMINAL_COST, advance)
+
+    def _piece(self, power: float, draws: int, thin: int) -> Floats:
+        moves = thin * _MOVES_IN_AN_ITERATION
+        run = partial(_carry_on, self._space, self._archive, power, draws, moves)
+        chains = self._work.each(run, list(zip(self._states, self._streams, strict=True)))
+        states, tried, self._streams = map(list, zip(*chains, strict=True))
+        found = np.stack(states)
+        self._states, self._tried = found[:, -1], self._tried + np.sum(tried, axis=0)
+        return found
 
     def acceptance(self) -> pd.DataFrame:
         """Of each kind of move, since the warm-up."""

@@ -1,6 +1,7 @@
 """What the samplers have in common: their target, where they start, and a cheap proposal."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from recapture.inference._prior_set import PriorSet
 from recapture.inference._target import interior, log_densities, target_of
 
 DEGREES = 6.0  # of freedom of the proposal, whose tails should be heavier than the posterior's
+_WORK_IN_A_PIECE = 2e7  # evaluations of a cell
 _RIVALS = 20  # further starts in the search for the mode of a mixture
 
 
@@ -43,6 +45,18 @@ class Sampler(ABC):
             self._proposal = self._proposal.refined(positions[:, first // 3 :])
         if draws > first:
             self.run(draws - first, self.thin, advance)
+
+
+def in_pieces(
+    piece: Callable[[int, int], Floats], draws: int, thin: int, cost: float, advance: Advance
+) -> Floats:
+    """Join short runs of `piece(draws, thin)`, each of which is reported and can be recorded. A
+    checkpoint depends on their lengths."""
+    longest, pieces = max(int(_WORK_IN_A_PIECE / cost / thin), 1), []
+    for start in range(0, draws, longest):
+        pieces.append(piece(min(longest, draws - start), thin))
+        advance(pieces[-1].shape[1])
+    return np.concatenate(pieces, axis=1)
 
 
 class Proposal(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from recapture.inference._sampler import Problem, Sampler
 from recapture.results._posterior import LEAST_ESS, MOST_R_HAT, Posterior
 from recapture.results._text import status_notes
 
+_Found = TypeVar("_Found")
 _SAMPLERS: dict[str, Callable[[Problem, int | None, Checkpoint], Sampler]] = {
     "gibbs": Gibbs,
     "emcee": Emcee,
@@ -78,16 +79,20 @@ def sample(
     watch = Watch(prior_set.coordinates)
     params_at = partial(models.params, problem) if models else problem.params
 
+    def examine(positions: Floats) -> tuple[Diagnostics, tuple[Floats, Floats]]:
+        params = params_at(positions)
+        reals = watch.reals(params)
+        return watch.diagnose(params, reals), (params, reals)
+
     affordable = int(_LIGHT_WORK / sampler.cost / sampler.thin)
     warmup = int(np.clip(affordable // 2, sampler.least_warmup, 500)) if warmup is None else warmup
     with task(f"Warm-up ({method})", warmup) as advance:
         sampler.warm_up(warmup, advance)
     length = draws or int(np.clip(affordable, sampler.fewest, sampler.enough))
-    positions, thin, checks = run_on(
-        sampler, method, length, lambda x: watch.diagnose(params_at(x)), extend=draws is None
+    positions, thin, checks, (params, reals) = run_on(
+        sampler, method, length, examine, extend=draws is None
     )
 
-    params, reals = watch.latest
     source = Draws(likelihood, prior_set, params)
     real = design.keys.assign(
         **summarised(reals),
@@ -159,11 +164,12 @@ def run_on(
     sampler: Sampler,
     method: str,
     length: int,
-    diagnose: Callable[[Floats], Diagnostics],
+    examine: Callable[[Floats], tuple[Diagnostics, _Found]],
     *,
     extend: bool,
-) -> tuple[Floats, int, Diagnostics]:
-    """Run `length` draws, and with `extend` double the run until it is long enough."""
+) -> tuple[Floats, int, Diagnostics, _Found]:
+    """Run `length` draws, and with `extend` double the run until it is long enough. Return
+    the positions, the thinning, and what `examine` made of them."""
     thin, pieces = sampler.thin, []
     for _ in range(_MOST_DOUBLINGS + 1):
         with task(f"Sampling ({method})", length) as advance:
@@ -172,12 +178,12 @@ def run_on(
         if len(pieces) > 1 and positions.shape[1] > 2 * sampler.enough:
             positions, thin = positions[:, 1::2], 2 * thin
         pieces, length = [positions], positions.shape[1]
-        checks = diagnose(positions)
+        checks, found = examine(positions)
         work = 2 * length * thin * sampler.cost  # that of the whole run, if it is doubled
         finished = checks.converged and (checks.ess.min() >= GOOD_ESS.get() or work > _LIGHT_WORK)
         if finished or not extend or work > _MOST_WORK:
             break
-    return positions, thin, checks
+    return positions, thin, checks, found
 
 
 def _diverged(n: int, iterations: int, has_walls: bool) -> str:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from recapture._borrowing import borrowed
 from recapture._compile import compiled, compiled_without_new_arrays
 from recapture._errors import EstimationError
 from recapture._meter import spend
@@ -63,6 +64,7 @@ def log_density(
     target: Target, counts: Floats, pull: float, position: Floats, cells: Cells, gradient: Floats
 ) -> float:
     """Return the value, or -inf outside the model, and fill `gradient` unless it is empty."""
+    target, counts, position, cells = borrowed((target, counts, position, cells))
     hierarchy, total, plain, own = target.hierarchy, -math.inf, position, gradient
     layered, with_edges = len(hierarchy.spreads) > 0, counts
     if layered:

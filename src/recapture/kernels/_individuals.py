@@ -182,7 +182,7 @@ def _shuffle(factors: Ints) -> None:
         factors[j] = before[j * stride % n]
 
 
-@compiled
+@compiled_without_new_arrays
 def _route(
     tables: "Varied", h: int, first: int, stay: Ints, catch: Ints, one: int
 ) -> tuple[int, int, int]:

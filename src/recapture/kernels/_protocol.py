@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from recapture._borrowing import borrowed
 from recapture._types import Floats
 from recapture.design._layout import Cells
 
@@ -51,7 +52,7 @@ def _itemise(tables, counts, cells, items):  # type: ignore[no-untyped-def]
 @overload(impute)
 def _impute(tables, counts, cells, rng):  # type: ignore[no-untyped-def]
     kernel = tables.instance_class.impute
-    return lambda tables, counts, cells, rng: kernel(tables, counts, cells, rng)
+    return lambda tables, counts, cells, rng: kernel(tables, counts, borrowed(cells), rng)
 
 
 @overload(probe)

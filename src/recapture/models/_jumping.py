@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from recapture._errors import ConvergenceWarning, EstimationWarning, warn
 from recapture._types import Floats
 from recapture.design._predict import trimmed
 from recapture.inference._checkpoint import Checkpoint
+from recapture.inference._diagnostics import Diagnostics
 from recapture.inference._draws import diagnosed
 from recapture.inference._jump_moves import WAVES
 from recapture.inference._jumps import Jumps
@@ -58,14 +60,9 @@ def sample_sizes(
     warmup = sampler.least_warmup if warmup is None else warmup
     with task("Warm-up (rjmcmc)", warmup) as advance:
         sampler.warm_up(warmup, advance)
-    found, thin, checks = run_on(
-        sampler,
-        "rjmcmc",
-        draws or sampler.fewest,
-        lambda x: Visits(states, x).watched()[1],
-        extend=draws is None,
+    found, thin, checks, visits = run_on(
+        sampler, "rjmcmc", draws or sampler.fewest, partial(_examined, states), extend=draws is None
     )
-    visits = Visits(states, found)
     table, n_real = visits.table(), visits.n_real
     real, derived = (trimmed(part, visits.keys) for part in (table[:n_real], table[n_real:]))
     by_status = status_notes(real, STATUS_NOTES)
@@ -101,6 +98,11 @@ def sample_sizes(
         _coefficients=coefficients.drop(columns=["median", "status"]),
         _source=visits,
     )
+
+
+def _examined(states: States, found: Floats) -> tuple[Diagnostics, Visits]:
+    visits = Visits(states, found)
+    return visits.watched()[1], visits
 
 
 def _problem(likelihood: Passing, states: States) -> Problem:

@@ -56,7 +56,7 @@ _MODELS = {
     "JollySeberStopover": "a Jolly-Seber model of arrival and retention (Matechou et al. 2016)",
 }
 _SAMPLERS = {
-    "gibbs": "Gibbs sampling (Dupuis 1995)",
+    "gibbs": "Gibbs sampling (Dupuis 1995) with Metropolis steps on the marginal posterior",
     "emcee": "the ensemble sampler emcee (Foreman-Mackey et al. 2013)",
     "nuts": "the No-U-Turn sampler (Hoffman and Gelman 2014)",
     "rjmcmc": "reversible jump (Green 1995)",
