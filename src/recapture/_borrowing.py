@@ -3,7 +3,7 @@
 Numba counts a reference, by an atomic instruction, to every array in a tuple each time that the
 tuple is taken from another. For a small model that costs as much as the likelihood does.
 
-`borrowed(x)` is for an *argument* of a `@compiled` function, which its caller keeps alive: a local
+`borrowed(x)` is for an *argument* of a compiled function, which its caller keeps alive: a local
 variable would be freed while still in use. No array of the result may be returned.
 """
 

@@ -17,8 +17,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return sha256(b"".join(text for text in sources if b"@compiled" in text)).hexdigest()[:8]
+    """Of the files with compiled code, and of those that they import: a constant is compiled in."""
+    root = Path(__file__).parent
+    sources = {
+        ".".join(path.relative_to(root).with_suffix("").parts): path.read_bytes()
+        for path in sorted(root.rglob("*.py"))
+    }
+    kernels = b"".join(text for text in sources.values() if b"@compiled" in text)
+    used = (text for name, text in sources.items() if f"from recapture.{name} ".encode() in kernels)
+    return sha256(kernels + b"".join(used)).hexdigest()[:8]
 
 
 _DIGEST = _digest()
