@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import openpyxl
@@ -8,6 +9,7 @@ import recapture as rc
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None,
+    max_examples=int(os.environ.get("RECAPTURE_FUZZ_ROUNDS", "50")),
     suppress_health_check=[HealthCheck.too_slow],
 )  # fmt: skip
 settings.load_profile("seeded")

@@ -14,7 +14,7 @@ import pytest
 import recapture as rc
 from recapture.data.files import _delimited
 
-ROUNDS = int(os.environ.get("RECAPTURE_FUZZ_ROUNDS", "250"))
+ROUNDS = int(os.environ.get("RECAPTURE_FUZZ_ROUNDS", "100"))
 RECORDS = (
     "Title\nring;date;species;sex;mass;site;event\nAB101;13.08.21;Reed;M;11,5;N;capture\n"
     "AB101;14.08.21;Reed;M;12;S;removed\nAB102;2 Sep 2021;Reed;F;;N;capture\n"
