@@ -1,5 +1,6 @@
 """Compilation by Numba, with a cache that cannot go stale."""
 
+import gc
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -8,6 +9,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
@@ -47,6 +49,17 @@ class _Entry(CPUDispatcher):  # type: ignore[misc]
     @property
     def _numba_type_(self) -> Any:
         return self.twin._numba_type_
+
+    def compile(self, sig: Any) -> Any:
+        """The compiler makes millions of objects, and collecting them as often as Python does by
+        default takes a fifth of its time."""
+        with global_compiler_lock:
+            before = gc.get_threshold()
+            gc.set_threshold(before[0] and max(before[0], 100_000))
+            try:
+                return super().compile(sig)
+            finally:
+                gc.set_threshold(*before)
 
 
 def compiled(function: _Function, **options: Any) -> _Function:

@@ -62,6 +62,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a label may not fit the console's encoding
             stream.reconfigure(errors="backslashreplace")
     watch_for_interrupts()
+    gc.set_threshold(50_000)  # imports make many objects, and little garbage
     try:
         # On Windows, Typer would take the formula "~ time" for the home folder of a user.
         app(prog_name="recapture", windows_expand_args=False)
