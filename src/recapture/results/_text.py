@@ -107,8 +107,9 @@ def row_labels(keys: pd.DataFrame) -> list[str]:
 
 def status_notes(real: pd.DataFrame, says: Mapping[str, str]) -> list[str]:
     """For each status in `says` that occurs: its text, and the rows that have it."""
-    rows = {status: real.loc[real["status"] == status, key_names(real)] for status in says}
-    return [f"{says[s]}: {listed(row_labels(keys))}." for s, keys in rows.items() if len(keys)]
+    status = real["status"].to_numpy()
+    rows = {s: real.loc[status == s, key_names(real)] for s in says if s in status}
+    return [f"{says[s]}: {listed(row_labels(keys))}." for s, keys in rows.items()]
 
 
 def p_text(p_value: float) -> str:
