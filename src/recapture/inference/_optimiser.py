@@ -91,7 +91,7 @@ class Optimiser:
     def _climb(self, start: Floats, *, bare: bool) -> tuple[Floats, float, bool]:
         """A climb without the barrier can stall where a link is flat, so it is nudged off there."""
         counts, pulls = self._counts[None], self._path(bare=bare)
-        inverse = first_guess(self._rough, self._counts, self._pulls[0], start)
+        inverse = self._guess(self._pulls[0], start, 0.5)
         found = maximise_each(self._rough, counts, pulls, start, inverse)
         if len(pulls) == 1:
             again = maximise_each(self._rough, counts, _NUDGE, found[0][0], inverse)
@@ -109,10 +109,18 @@ class Optimiser:
         coordinates, counts, pulls = self._coordinates, self._counts, _PULLS[-1:]
         if self._at_edge(coordinates.params(start, self._likelihood.margins))[0]:
             # The true one may lie inside, so the climb starts from there again.
-            start, pulls = peak(self._likelihood, self._rough, coordinates, 0.1, start), _PULLS
-        inverse = first_guess(self._rough, counts, pulls[0], start, 0.01)
+            inverse, pulls = self._guess(0.1, start, 0.5), _PULLS
+            start = maximise_each(self._rough, counts[None], np.array([0.1]), start, inverse)[0][0]
+        inverse = self._guess(pulls[0], start, 0.01)
         found = maximise_each(self._target, counts[None], pulls, start, inverse)
         return found[0][0], found[1][0], found[2][0]
+
+    def _guess(self, pull: float, position: Floats, floor: float) -> Floats:
+        """`first_guess` by differences on one side, which cost half and will do for one climb."""
+        steps = 1e-6 * np.eye(len(position) + 1, len(position))
+        slopes = gradients_at(self._rough, self._counts, pull, position + steps)
+        hessian = (slopes[-1] - slopes[:-1]) / 1e-6
+        return positive_inverse((hessian + hessian.T) / 2, floor)
 
     @cached_property
     def _near_the_estimate(self) -> tuple[Floats, Floats]:

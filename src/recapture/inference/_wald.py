@@ -128,13 +128,9 @@ class Wald:
         lower, upper = base + width * np.array(
             limits((estimate - base) / width, se / width, design.scale)
         )
-        return design.keys.assign(
-            estimate=np.where(status == "unidentified", np.nan, estimate),
-            se=se,
-            lower=lower,
-            upper=upper,
-            status=status,
-        )
+        estimate = np.where(status == "unidentified", np.nan, estimate)
+        found = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "status": status}
+        return pd.DataFrame(dict(design.keys.items()) | found)  # `assign` takes thrice as long
 
 
 def on_boundaries(design: Design, log_reals: Floats, status: Any) -> Floats:
