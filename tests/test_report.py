@@ -138,6 +138,30 @@ def test_the_report_suits_real_data(file, has, lacks, says, opened, reference, t
     assert not rc.report(rc.read(reference / file), path=path, **QUICK).failures
     sections = opened(path)["sections"]
     assert has in sections and lacks not in sections and says in sections["answer"]
+    if "newts" in file:  # the best models put their stay beyond the study
+        used = "phi(time) p(time) with gamma(time) r(time)"
+        assert f"from the alternative, {used}" in sections["answer"] and used in sections["methods"]
+        assert "partial: some models" in sections["estimates"]
+
+
+@pytest.mark.parametrize(("first_day", "start"), [("05-10", "year"), ("12-10", "03-01")])
+def test_daily_records_of_many_years_are_pooled(first_day, start, tmp_path):
+    """A winter's work runs across New Year, and must stay one occasion."""
+    frame = simulated(1).to_frame()
+    rows = [
+        (f"A{i}", pd.Timestamp(f"{2010 + t}-{first_day}") + pd.Timedelta(days=(7 * i + t) % 40))
+        for i, ch in enumerate(frame["ch"])
+        for t, letter in enumerate(ch)
+        if letter == "1"
+    ]
+    pd.DataFrame(rows, columns=["ring", "date"]).to_csv(path := tmp_path / "rings.csv", index=False)
+    quick = ["--bootstrap", 0, "--method", "gibbs", "--draws", 50]
+    said = " ".join(run("report", path, *quick, "-o", tmp_path / "page.html").stdout.split())
+    assert said.startswith("CAUTION: The records") and f"--pool {start}" in said
+    report = rc.report(rc.read(path), **QUICK)
+    (ranked,) = (one for one in report.results if isinstance(one, rc.Selection))
+    truth = rc.CJS(rc.read(frame[["ch"]]), "~ time", "~ time").fit()
+    assert ranked.fits[truth.model.name].llf == pytest.approx(truth.llf)
 
 
 @pytest.mark.parametrize(("unit", "stays"), [("day", True), ("week", True), ("year", False)])

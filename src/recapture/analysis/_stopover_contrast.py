@@ -17,6 +17,7 @@ from recapture.results._hypothesis import HypothesisTest
 from recapture.results._intervals import percentile_summary, posterior_summary
 from recapture.results._stopover import QUANTITIES, Stopover
 from recapture.results._text import shown
+from recapture.results._words import plural, unit_of
 
 
 def contrast_stays(stay: Stopover, quantity: str) -> HypothesisTest:
@@ -65,8 +66,9 @@ def contrast_stays(stay: Stopover, quantity: str) -> HypothesisTest:
         notes.append("A p_value here is twice the posterior probability of the other sign.")
     two = len(rows) == 2
     statistic = float(table["estimate"][0]) if two else _wald(estimates, draws)
+    unit = plural(unit_of(stay.data))
     return HypothesisTest(
-        name=f"Test that the stay `{quantity}`, in {stay.unit}s, does not differ by {listed(by)}: "
+        name=f"Test that the stay `{quantity}`, in {unit}, does not differ by {listed(by)}: "
         f"{stay._intervals()}",
         statistic=statistic,
         df=len(rows) - 1,

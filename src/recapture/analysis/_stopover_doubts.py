@@ -10,6 +10,7 @@ from recapture.data._varying import families
 from recapture.results._fit import ESTIMATED, Fit
 from recapture.results._stopover import Stopover
 from recapture.results._text import key_names, status_notes
+from recapture.results._words import plural, unit_of
 
 _FAR = 2.0  # a ratio between the two estimates of one capture probability
 
@@ -30,7 +31,7 @@ def alarm(
         else "after"
     )
     fit, name = (seniority, "gamma") if side == "before" else (survival, "phi")
-    longest, unit = long[["before", "after", "total"]].max(axis=None), f"{data.unit}s"
+    longest, unit = long[["before", "after", "total"]].max(axis=None), plural(unit_of(data))
     text = (
         f"{_places(data, long)} the stay is longer than the study, which spans "
         f"{data.intervals.sum():g} {unit}, so it is an extrapolation and should not be reported "

@@ -33,7 +33,8 @@ _STATUS = {
 
 
 def answer(contents: Contents) -> list[Block]:
-    blocks: list[Block] = [block for stay in contents.of(Stopover) for block in _stays(stay)]
+    blocks: list[Block] = [Text(contents.guess, "caution")] * bool(contents.guess)
+    blocks += (block for stay in contents.of(Stopover) for block in _stays(stay))
     blocks += map(_ranking, contents.of(Selection))
     for lead in contents.leads[:_MOST_MODELS]:
         blocks += _estimates(lead)
@@ -68,8 +69,10 @@ def _number(row: Any, decimals: int | None = None, unit: str = "") -> str:
 
 def _stays(stay: Stopover) -> list[Block]:
     blocks: list[Block] = [Text(stay._alarm, "caution")] * bool(stay._alarm)
-    source = "the alternative, " * bool(stay.alternative)
-    stay = stay.alternative or stay
+    source = [Text(f"These stays are from {stay.name}.", "aside")]
+    if stay.alternative:
+        stay, source = stay.alternative, []
+        blocks.append(Text(f"So the stays here are from the alternative, {stay.name}."))
     table, unit = stay.overall.reset_index(), plural(unit_of(stay.data))
     labels = np.array(labels_of(table[stay.overall.index.names[:-1]]), dtype=object)
     for label, rows in table.groupby(labels, sort=False):
@@ -85,7 +88,7 @@ def _stays(stay: Stopover) -> list[Block]:
                 f"caught twice stayed {least}."
             )
         )
-    return [*blocks, Text(f"These stays are from {source}{stay.name}.", "aside")]
+    return [*blocks, *source]
 
 
 def _ranking(selection: Selection) -> Text:
@@ -133,7 +136,7 @@ def _sentence(name: str, rows: pd.DataFrame, data: Histories, is_fit: bool) -> s
         parts = (f"{_number(row)} {labels[i]}".strip() for i, row in known.iterrows())
         text = f"{start} is {'; '.join(parts)}."
     lost = len(rows) - len(known)
-    return text + f" {counted(lost, 'further value')} cannot be estimated." * bool(lost)
+    return text + f" Another{f' {lost}' * (lost > 1)} cannot be estimated." * bool(lost)
 
 
 def _groups(posterior: JumpPosterior) -> Text:

@@ -22,12 +22,14 @@ class Contents:
 
     Attributes:
         remarks: What was assumed for want of an option.
+        guess: The one of those that changes what the answer means.
         failures: For each step that failed, the section that misses it and a sentence.
     """
 
     data: Histories | None
     results: list[Any] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    guess: str = ""
     failures: list[tuple[str, str]] = field(default_factory=list)
 
     def of(self, kind: type[_Kind]) -> list[_Kind]:

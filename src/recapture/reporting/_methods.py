@@ -107,6 +107,11 @@ def _sentences(contents: Contents) -> Iterator[str]:
             f"study, probabilities of staying were held at {_TAILS[stay.tail]}. We give "
             f"{stay._intervals()}."
         )
+        if stay.alternative:
+            yield (
+                "Those models gave stays longer than the study, so we report the best of the "
+                f"candidates whose stays lie within it, {stay.alternative.name}."
+            )
     posteriors = [
         *contents.of(Posterior),
         *(s.posterior for s in contents.of(Stopover) if s.posterior),

@@ -21,6 +21,7 @@ from recapture.models._cjs import CJS
 from recapture.models._model import Model
 from recapture.models._multistate import Multistate
 from recapture.reporting._contents import Contents
+from recapture.reporting._years import pool_by_year
 from recapture.results._fit import Fit, checked_c_hat
 from recapture.results._posterior import LEAST_ESS
 from recapture.results._stopover import SAMPLERS
@@ -50,6 +51,8 @@ class Routine:
 
     def run(self, contents: Contents) -> None:
         """Wrong options are refused before any long step. A step that fails is only noted."""
+        if self.model in (None, CJS, Multistate) and not (self.options or self.stays):
+            pool_by_year(contents)
         data = contents.data
         assert data is not None
         several = len(Multistate._prepared(data).states) > 1

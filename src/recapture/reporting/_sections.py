@@ -33,6 +33,8 @@ _STATUS = {
     "boundary": "the maximum is at 0, 1 or another edge, where there is no standard error",
     "confounded": "only a combination with other parameters can be estimated",
     "unidentified": "no data bear on it",
+    "partial": "some models cannot estimate it, so the average is of the others, which hold the "
+    "share model_weight of the support. If that is small, do not report it",
 }
 _OF_A_MODEL = {
     "covariate": "Predictions over each covariate, with the others at their means, and 95% bands.",
@@ -144,11 +146,14 @@ def _estimates(contents: Contents) -> _Blocks:
             yield from _figure(contents, "estimates", lead, kind, caption)
         if (frame := tables_of(lead).get("coefficients")) is not None:
             yield table(frame, "coefficients", "Coefficients, on the link scale")
+            if isinstance(lead, Fit) and lead.bse.isna().any():
+                yield Text("The data do not settle a coefficient that has no se.", "aside")
     for selection in contents.of(Selection):
         if len(selection.fits) > 1:
             with contents.step("estimates", "Averaging over the models"):
                 caption = "Averaged over the models, with unconditional 95% intervals"
-                yield table(selection.average(), "average", caption)
+                yield table(average := selection.average(), "average", caption)
+                statuses |= set(average["status"])
     for profile in contents.of(Profile):
         caption = f"{profile.model.name}, with {100 * profile.level:g}% profile intervals"
         yield table(profile.real, "profile", caption)

@@ -14,6 +14,7 @@ from recapture.results._fit import Fit
 from recapture.results._posterior import Posterior
 from recapture.results._result import Result
 from recapture.results._selection import Selection
+from recapture.results._words import plural, unit_of
 
 SAMPLERS = ("gibbs", "emcee", "nuts")
 METHODS = ("mle", "joint", *SAMPLERS)
@@ -159,7 +160,7 @@ class Stopover(Result):
     def __repr__(self) -> str:
         sections = [
             _text.paragraph(self._alarm, "CAUTION: "),
-            self._overall(f"Stays in {self.unit}s, from {self.name}"),
+            self._overall(f"Stays in {plural(unit_of(self.data))}, from {self.name}"),
         ]
         if other := self.alternative:
             sections.append(other._overall(f"The alternative within the study, {other.name}"))
