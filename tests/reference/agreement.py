@@ -96,7 +96,7 @@ def papers():
     yield line("with both effects: means of phi", "0.748 0.464 0.494 0.624 0.599", found[:5])
     yield line("the same, of p", "0.671 0.879 0.878 0.900 0.922", found[6:11])
     yield line("the same, of sigma in phi and in p", "0.352 1.395", found[12:])
-    table = model.sample(indicators=True, seed=1).model_probabilities
+    table = model.sample(indicators=True, draws=20_000, seed=1).model_probabilities
     found = table.sort_values(["sigma_phi", "sigma_p"])["probability"]
     yield line("Royle: no effect, in p, in phi, in both", "0.711 0.229 0.044 0.016", found)
     beta = rc.Beta.from_interval(0.3, 0.1, 0.5)
