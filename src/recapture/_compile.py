@@ -1,6 +1,7 @@
 """Compilation by Numba, with a cache that cannot go stale."""
 
 import gc
+import re
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -26,7 +27,8 @@ def _digest() -> str:
         for path in sorted(root.rglob("*.py"))
     }
     kernels = b"".join(text for text in sources.values() if b"@compiled" in text)
-    used = (text for name, text in sources.items() if f"from recapture.{name} ".encode() in kernels)
+    imported = set(re.findall(rb"from recapture\.(\S+) ", kernels))
+    used = (text for name, text in sources.items() if name.encode() in imported)
     return sha256(kernels + b"".join(used)).hexdigest()[:8]
 
 
