@@ -9,7 +9,7 @@ from recapture._interrupt import check
 from recapture._types import Floats
 from recapture.inference._checkpoint import Checkpoint
 from recapture.inference._parallel import Advance, on_cores
-from recapture.inference._sampler import DEGREES, Problem, Sampler, in_pieces
+from recapture.inference._sampler import DEGREES, Problem, Sampler
 
 _OVERHEAD = 8000  # of one iteration in Python, in evaluations of a cell
 _WORTH_A_THREAD = 200_000
@@ -34,7 +34,7 @@ class Emcee(Sampler):
         )
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
-        return in_pieces(self._piece, draws, thin, self.cost, advance)
+        return self._in_pieces(self._piece, draws, thin, advance)
 
     def _piece(self, draws: int, thin: int) -> Floats:
         import emcee

@@ -13,9 +13,9 @@ from recapture.inference._copula import Copula
 from recapture.inference._gibbs_sweep import Updates, complete_gradients, sweeps
 from recapture.inference._optimiser import curvature, positive_inverse
 from recapture.inference._parallel import Advance
-from recapture.inference._sampler import Problem, Proposal, Sampler, in_pieces
+from recapture.inference._sampler import Problem, Proposal, Sampler
 from recapture.inference._structure import unit_rows
-from recapture.inference._target import log_densities
+from recapture.inference._target import Target, log_densities
 
 _ON_A_RIDGE, _MOST_RIDGES = 0.85, 8
 _STAGES = (0.2, 0.1, 0.3, 0.4)  # of the warm-up; the proposals are fitted after each
@@ -79,12 +79,12 @@ class Gibbs(Sampler):
                 self._leap_by(Copula.of(positions, self._proposal, leaps))
 
     def run(self, draws: int, thin: int, advance: Advance) -> Floats:
-        return in_pieces(self._piece, draws, thin, self.cost, advance)
+        return self._in_pieces(self._piece, draws, thin, advance)
 
     def _piece(self, draws: int, thin: int) -> Floats:
         problem, plan = self._problem, self._updates or self._axes
         fixed = (problem.target, problem.counts, plan, self._proposal, self._copula)
-        run = partial(_carry_on, fixed, draws, thin)
+        run = partial(_carry_on, *fixed, draws, thin)
         results = list(self._work.each(run, list(zip(self._positions, self._streams, strict=True))))
         self._positions = [result[0][-1] for result in results]
         self._streams = [result[1] for result in results]
@@ -94,13 +94,20 @@ class Gibbs(Sampler):
 
 
 def _carry_on(
-    fixed: tuple[Any, ...], draws: int, thin: int, chain: tuple[Floats, Any]
+    target: Target,
+    counts: Floats,
+    plan: Updates | int,
+    proposal: Proposal,
+    copula: Copula,
+    draws: int,
+    thin: int,
+    chain: tuple[Floats, Any],
 ) -> tuple[Floats, Any, int]:
     """From a position and the state of a random stream: further positions, its new state, and the
-    leaps that were accepted."""
-    kernel: Any = sweeps if isinstance(fixed[2], Updates) else collapsed_sweeps
+    leaps that were accepted. `plan` is the updates, or the axes of a collapsed sweep."""
+    kernel: Any = sweeps if isinstance(plan, Updates) else collapsed_sweeps
     rng = stream_at(chain[1])
-    positions, accepted = kernel(*fixed, chain[0], draws, thin, rng)
+    positions, accepted = kernel(target, counts, plan, proposal, copula, chain[0], draws, thin, rng)
     return positions, rng.bit_generator.state, accepted
 
 

@@ -10,17 +10,17 @@ from recapture._types import Floats
 from recapture.inference._checkpoint import Checkpoint, stream_at
 from recapture.inference._jump_moves import GROUPS, MOVES, WAVES, Archive, Space, walk
 from recapture.inference._parallel import Advance
-from recapture.inference._sampler import Sampler, in_pieces
+from recapture.inference._sampler import Sampler
 
 _MOVES_IN_AN_ITERATION = 100
 _POWERS = (0.03, 0.1, 0.3, 0.6, 1.0, 1.0, 1.0, 1.0)  # of the likelihood, through the warm-up
-_NOMINAL_COST = 40_000  # of an iteration, which makes pieces of 500
 
 
 class Jumps(Sampler):
     """Independent chains, which share what they saw in the warm-up. Their positions are states."""
 
     least_warmup, fewest, thin = 2000, 1000, 2
+    _piece_length = 500
 
     def __init__(
         self, space: Space, starts: Floats, size: int, work: Checkpoint, power: float = 1.0
@@ -56,7 +56,7 @@ class Jumps(Sampler):
         return self._walk(self._power, draws, thin, advance)
 
     def _walk(self, power: float, draws: int, thin: int, advance: Advance) -> Floats:
-        return in_pieces(partial(self._piece, power), draws, thin, _NOMINAL_COST, advance)
+        return self._in_pieces(partial(self._piece, power), draws, thin, advance)
 
     def _piece(self, power: float, draws: int, thin: int) -> Floats:
         moves = thin * _MOVES_IN_AN_ITERATION

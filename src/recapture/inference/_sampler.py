@@ -46,17 +46,20 @@ class Sampler(ABC):
         if draws > first:
             self.run(draws - first, self.thin, advance)
 
+    @property
+    def _piece_length(self) -> float:
+        """In iterations. A checkpoint depends on it."""
+        return _WORK_IN_A_PIECE / self.cost
 
-def in_pieces(
-    piece: Callable[[int, int], Floats], draws: int, thin: int, cost: float, advance: Advance
-) -> Floats:
-    """Join short runs of `piece(draws, thin)`, each of which is reported and can be recorded. A
-    checkpoint depends on their lengths."""
-    longest, pieces = max(int(_WORK_IN_A_PIECE / cost / thin), 1), []
-    for start in range(0, draws, longest):
-        pieces.append(piece(min(longest, draws - start), thin))
-        advance(pieces[-1].shape[1])
-    return np.concatenate(pieces, axis=1)
+    def _in_pieces(
+        self, piece: Callable[[int, int], Floats], draws: int, thin: int, advance: Advance
+    ) -> Floats:
+        """Join short runs of `piece(draws, thin)`, each of which is reported and can be saved."""
+        longest, pieces = max(int(self._piece_length / thin), 1), []
+        for start in range(0, draws, longest):
+            pieces.append(piece(min(longest, draws - start), thin))
+            advance(pieces[-1].shape[1])
+        return np.concatenate(pieces, axis=1)
 
 
 class Proposal(NamedTuple):
