@@ -76,13 +76,12 @@ def processes(setting: Setting) -> list[Line]:
     ringing = [EXAMPLES / "simulated-ringing.csv", "--pool", 5]
     file = [setting.reference / "data" / "dipper.csv"] if setting.reference else ringing
     fit = partial(run, "fit", *file, "--phi", "~ time", "--p", "~ time")
-    if setting.quick:
-        fit()
-        return [Line("recapture fit", "runs")]
     lines = [
         Line(f"recapture {name}", f"{warmed(work, setting.repeats)[0]:.2f} s")
         for name, work in (("--help", partial(run, "--help")), ("fit, on the dippers", fit))
     ]
+    if setting.quick:
+        return lines
     with tempfile.TemporaryDirectory() as folder:
         report = partial(run, "report", "--seed", 1, "-o", Path(folder) / "report.html")
         seconds, compiling, _ = warmed(partial(report, *ringing, NUMBA_CACHE_DIR=folder), 1)

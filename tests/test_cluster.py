@@ -72,7 +72,7 @@ def tables(data, jobs):
     options = {"seed": 3, "jobs": jobs}
     model = rc.CJS(data, "~ time", "~ sex")
     fit = model.fit()
-    ranked = rc.select(rc.CJS, data, phi=["~ 1", "~ sex", "~ none"], criterion="waic", **options)
+    ranked = rc.select(rc.CJS, data, phi=["~ 1", "~ mass", "~ none"], criterion="waic", **options)
     return {
         "bootstrap": fit.bootstrap(600, **options).replicates,
         "parametric": fit.bootstrap(300, parametric=True, **options).real,
